@@ -15,7 +15,8 @@ PACKAGE = Path(restore.__file__).parent
 LAYERS = [
     {"errors", "compiled", "cores"},
     {"solvers"},
-    {"image", "sparse", "formats"},
+    {"sparse"},
+    {"image", "series", "formats"},
     {"batch", "bench", "report"},
     {"cli"},
     {"__main__"},

@@ -12,7 +12,7 @@ from restore.batch.part import size_in_words
 from restore.errors import RestoreError
 from restore.formats.orientation import as_displayed
 from restore.formats.picture import Metadata, Picture
-from restore.image.persistent import PersistentPixels
+from restore.image.sensor.persistent import PersistentPixels
 
 _LEAST_FRAMES = 2
 _ADVISED_FRAMES = 5

@@ -20,8 +20,8 @@ from restore.image.levels import Range, find_range
 from restore.image.metrics import psnr, ssim
 from restore.image.noise import add_noise
 from restore.image.pages import colour_pages
+from restore.image.papers.presets import PRESETS
 from restore.image.pipeline import denoise
-from restore.image.presets import PRESETS
 
 _BUNDLED = ("camera", "coins", "chelsea")  # these are in scikit-image's wheel; some of its others are downloads
 _QUICK_SIDE = 256

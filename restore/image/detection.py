@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from restore.image.amf import adaptive_median, estimate_density, window_for
 from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.rates import estimate_rates
 from restore.image.findings import Detector, Findings, Page
 from restore.image.levels import WHITE
 from restore.image.options import Settings
 from restore.image.outliers.survey import clear_outliers, extremes_tell_all, survey_outliers, within_reach
+from restore.image.papers.amf import adaptive_median, estimate_density, window_for
 
 _NOTHING_LEFT = 0.9
 

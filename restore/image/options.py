@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from restore.errors import RestoreError, choose
-from restore.image.presets import PRESETS, find_preset
+from restore.image.papers.presets import PRESETS, find_preset
 
 METHODS = ("auto", *PRESETS)
 DETECTORS = ("auto", "amf", "extremes", "outliers")

@@ -12,9 +12,9 @@ from restore.image.fill.steer import MAX_STEPS, TOLERANCE
 from restore.image.findings import Detector, Findings, Page
 from restore.image.levels import WHITE, Range
 from restore.image.options import Settings
-from restore.image.presets import PRESETS
+from restore.image.papers.presets import PRESETS
+from restore.image.papers.variational import minimise_functional
 from restore.image.tiling import Tile
-from restore.image.variational import minimise_functional
 
 _PLAIN_PRESET = "cgcg-hs"  # what `auto` minimises when told not to refine
 _FAR_OUT = 1e6  # on the 0-255 scale; keeps squares within float32

@@ -4,8 +4,8 @@ from scipy import ndimage
 
 import restore
 from restore.image import tiling
-from restore.image.persistent import PersistentPixels
 from restore.image.pipeline import shows_impulses
+from restore.image.sensor.persistent import PersistentPixels
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 
 

@@ -8,7 +8,7 @@ from restore.image.levels import WHITE
 from restore.image.outliers.blocks import Compression
 from restore.image.outliers.census import CELL, Census
 from restore.image.outliers.gauge import Gauge
-from restore.image.outliers.spikes import Relief, SpikeDetector
+from restore.image.sensor.spikes import Relief, SpikeDetector
 
 LEAST_RISE = 24.0
 """Grey levels of an 8-bit picture by which a sample must differ to count as evidence."""

@@ -16,10 +16,10 @@ from restore.image.levels import WHITE
 from restore.image.outliers.blocks import RGB, YCC, Compression, luma
 from restore.image.outliers.ringing import calm_flats, denoise, dering, find_blurred, unclipped
 from restore.image.outliers.smear import GREY, Smear
-from restore.image.outliers.spikes import Finder
 from restore.image.outliers.spread import to_levels
 from restore.image.outliers.trust import Beliefs, weigh
 from restore.image.outliers.verdict import Impulses
+from restore.image.sensor.spikes import Finder
 
 F32 = np.float32
 

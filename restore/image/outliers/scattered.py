@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.image.findings import Findings
-from restore.image.outliers.spikes import Finder
 from restore.image.outliers.spread import Spread, to_levels
 from restore.image.outliers.trust import weigh
 from restore.image.outliers.verdict import Impulses
+from restore.image.sensor.spikes import Finder
 
 F32 = np.float32
 

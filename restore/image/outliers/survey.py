@@ -12,7 +12,7 @@ from restore.image.outliers.beyond_extremes import has_other_impulses
 from restore.image.outliers.blocks import SIDE, Compression, colour_mottle, guess_compression, luma, trace_compression
 from restore.image.outliers.census import ALL, FEW, MOST, Census
 from restore.image.outliers.gauge import Gauge, gauge
-from restore.image.outliers.spikes import Finder, Relief, SpikeDetector, count_stars
+from restore.image.sensor.spikes import Finder, Relief, SpikeDetector, count_stars
 
 Tables = list[np.ndarray] | None
 

@@ -8,10 +8,10 @@ from skimage.metrics import peak_signal_noise_ratio
 from threadpoolctl import threadpool_limits
 
 from restore import RestoreError, add_noise
-from restore.image.amf import adaptive_median
-from restore.image.functional import value_and_gradient
-from restore.image.presets import PRESETS, find_preset
-from restore.image.variational import minimise_functional
+from restore.image.papers.amf import adaptive_median
+from restore.image.papers.functional import value_and_gradient
+from restore.image.papers.presets import PRESETS, find_preset
+from restore.image.papers.variational import minimise_functional
 
 SOLVING = [name for name in PRESETS if name != "amf"]
 CLEAN = data.camera()[60:188, 180:308]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restore.compiled import inlined, kernel
-from restore.image.density import impulse_rates
+from restore.image.papers.density import impulse_rates
 
 Plane = NDArray[np.float32]
 Mask = NDArray[np.bool_]

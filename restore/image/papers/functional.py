@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restore.compiled import kernel
-from restore.image.presets import Potential
+from restore.image.papers.presets import Potential
 
 Floats = NDArray[np.float32]
 Mask = NDArray[np.bool_]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from restore.image.arithmetic import CompiledArithmetic
-from restore.image.functional import value_and_gradient
+from restore.image.papers.arithmetic import CompiledArithmetic
+from restore.image.papers.functional import value_and_gradient
 from restore.solvers.vectors import NUMPY, Weights
 
 POTENTIALS = {

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from restore.image.arithmetic import CompiledArithmetic
-from restore.image.functional import Floats, Mask, value_and_gradient
-from restore.image.presets import Preset
+from restore.image.papers.arithmetic import CompiledArithmetic
+from restore.image.papers.functional import Floats, Mask, value_and_gradient
+from restore.image.papers.presets import Preset
 from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import DescentMethod
 from restore.solvers.projection import run_projection

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 import restore
-from restore.image.extremes.clues import Side
 from restore.image.extremes.detector import ExtremesDetector, ask_network
+from restore.image.extremes.features import Side
 from restore.image.extremes.rates import Rates
 from restore.image.fill.blend import blend_inputs
 from restore.image.fill.guess import first_guess

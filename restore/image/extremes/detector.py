@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from restore.image.extremes.clues import Belief, Side
+from restore.image.extremes.features import Belief, Side
 from restore.image.extremes.rates import EXTREMES, Rates
 from restore.image.fill.filters import select
 from restore.image.fill.guess import first_guess

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from restore.image.extremes.evidence import Evidence, pooled_estimate
-from restore.image.extremes.witnesses import lone_hits
+from restore.image.extremes.calm_sites import lone_hits
+from restore.image.extremes.impulse_tests import Evidence, pooled_estimate
 from restore.image.findings import Page
 from restore.image.levels import WHITE
 

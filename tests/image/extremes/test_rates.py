@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from restore.image.extremes import witnesses
-from restore.image.extremes.crowding import AREAS, Crowding
-from restore.image.extremes.evidence import pooled_estimate
+from restore.image.extremes import calm_sites
+from restore.image.extremes.impulse_tests import pooled_estimate
+from restore.image.extremes.local_density import AREAS, LocalDensity
 from restore.image.extremes.rates import estimate_rates
 from restore.image.findings import Page
 from restore.image.levels import Range
@@ -40,9 +40,9 @@ def test_a_clean_margin_does_not_dilute_the_rate():
 
 def test_a_handful_of_sites_does_not_overrule_thousands():
     counts = np.zeros((2, 8, 4), int)
-    counts[witnesses.MIDTONE, 0, [witnesses.PLAIN, witnesses.HIT]] = 85_000, 15_000
-    counts[witnesses.PAPER, 0, witnesses.PLAIN] = 18
-    assert pooled_estimate(witnesses.Tally(counts)).rate == 0.15
+    counts[calm_sites.MIDTONE, 0, [calm_sites.PLAIN, calm_sites.HIT]] = 85_000, 15_000
+    counts[calm_sites.PAPER, 0, calm_sites.PLAIN] = 18
+    assert pooled_estimate(calm_sites.Tally(counts)).rate == 0.15
 
 
 def test_noise_in_one_channel_is_not_assumed_in_the_others():
@@ -84,7 +84,7 @@ def test_a_wrong_statement_does_not_overrule_plain_evidence():
 
 def test_the_tally_matches_a_site_by_site_count():
     planes = as_planes(salted(burnt_photo()[100:140, 100:150], 0.3))
-    clearance = witnesses._clearance(np.pad(np.where(planes == 0, 510, 255 - planes), ((0, 0), (1, 1), (1, 1))), 1.0)
+    clearance = calm_sites._clearance(np.pad(np.where(planes == 0, 510, 255 - planes), ((0, 0), (1, 1), (1, 1))), 1.0)
     expected = np.zeros((2, 8, 4), int)
     for (i, j), centre in np.ndenumerate(255 - planes[0]):
         around = list(255 - planes[0, max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2].ravel())
@@ -96,14 +96,14 @@ def test_the_tally_matches_a_site_by_site_count():
             stark = nearest > 8 * spread + 2 * clearance and 255 not in around
             holds = 2 * (centre < nearest / 3) if centre else 1 + 2 * stark
             expected[int(not midtones), around.count(0), holds] += 1
-    assert np.array_equal(witnesses.Tally.of([witnesses.site_codes(planes, 255, 1.0)]).counts, expected)
+    assert np.array_equal(calm_sites.Tally.of([calm_sites.site_codes(planes, 255, 1.0)]).counts, expected)
 
 
-def test_crowding_is_the_share_of_marked_neighbours():
+def test_local_density_is_the_share_of_marked_neighbours():
     marked = np.random.default_rng(0).random((30, 40)) < 0.3
     reaches = [(3, 3), (7, 7), (16, 16), (40, 40), (0, 4), (4, 0), (0, 16), (16, 0), (0, 80), (80, 0)]
     where = np.arange(0, marked.size, 37)
-    for shares, (down, across), area in zip(Crowding(marked).shares(where), reaches, AREAS, strict=True):
+    for shares, (down, across), area in zip(LocalDensity(marked).shares(where), reaches, AREAS, strict=True):
         assert area == (2 * down + 1) * (2 * across + 1) - 1
         for share, i, j in zip(shares, *np.divmod(where, 40), strict=True):
             window = marked[max(i - down, 0) : i + down + 1, max(j - across, 0) : j + across + 1]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from restore.compiled import F32
-from restore.image.extremes.crowding import AREAS, Crowding
+from restore.image.extremes.local_density import AREAS, LocalDensity
 from restore.image.fill.filters import blur, smooth
 from restore.image.levels import WHITE
 from restore.image.network import Inputs, square
@@ -57,7 +57,7 @@ class Side:
             return where
         probes = where[::5]  # a crowd shows at many of its members
         spread = np.sqrt(max(self.rate, 1e-3) * (1 - self.rate) / AREAS)
-        crowded = (self._crowding.shares(probes) > (self.rate + _SURPRISE * spread).astype(F32)).any(0)
+        crowded = (self._density.shares(probes) > (self.rate + _SURPRISE * spread).astype(F32)).any(0)
         signs = np.zeros(self.hits.shape, F32)
         signs.put(probes[crowded], 1)
         signs.put(where[np.abs(guess[self.channel].take(where) - F32(self.extreme)) < _CLOSE], 1)
@@ -79,8 +79,8 @@ class Side:
             (rows == 0) | (rows == self.hits.shape[0] - 1),
             (columns == 0) | (columns == self.hits.shape[1] - 1),
             # How much of the picture nearby seems to be at this extreme, and how much in midtones, noise taken out.
-            *np.clip((self._crowding.shares(where) - F32(self.rate)) / F32(spared), -2, 3),
-            *np.sqrt(np.minimum(self._midtone_crowding.shares(where) / F32(spared), 3)),
+            *np.clip((self._density.shares(where) - F32(self.rate)) / F32(spared), -2, 3),
+            *np.sqrt(np.minimum(self._midtone_density.shares(where) / F32(spared), 3)),
             *self._other_channels(where, belief),
         ]
         rate = max(self.rate, _LEAST_TRAINED_RATE)
@@ -92,24 +92,24 @@ class Side:
         return (self.planes[self.channel] > 0) & (self.planes[self.channel] < WHITE)
 
     @cached_property
-    def _crowding(self) -> Crowding:
-        return Crowding(self.hits)
+    def _density(self) -> LocalDensity:
+        return LocalDensity(self.hits)
 
     @cached_property
-    def _midtone_crowding(self) -> Crowding:
-        return Crowding(self._midtones)
+    def _midtone_density(self) -> LocalDensity:
+        return LocalDensity(self._midtones)
 
     def _remoteness(self, values: np.ndarray) -> np.ndarray:
         return np.sqrt(np.abs(values - F32(self.extreme)) * F32(1 / WHITE))
 
     def _other_channels(self, where: np.ndarray, belief: Belief) -> np.ndarray:
-        clues = np.zeros((5, len(where)), F32)
+        features = np.zeros((5, len(where)), F32)
         others = [c for c in range(len(self.planes)) if c != self.channel] if self.channels_help else []
         for other in others:
             hits, remoteness = self.planes[other] == self.extreme, self._remoteness(belief.estimate[other])
-            clues[0] += hits.take(where)
-            clues[1] += self.planes[other].take(where) == WHITE - self.extreme
-            clues[2] += blur(hits, 1.0).take(where)
-            clues[3] += remoteness.take(where)
-            clues[4] += (remoteness - blur(remoteness, 1.0)).take(where)
-        return clues / max(len(others), 1)
+            features[0] += hits.take(where)
+            features[1] += self.planes[other].take(where) == WHITE - self.extreme
+            features[2] += blur(hits, 1.0).take(where)
+            features[3] += remoteness.take(where)
+            features[4] += (remoteness - blur(remoteness, 1.0)).take(where)
+        return features / max(len(others), 1)

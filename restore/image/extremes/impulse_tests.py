@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restore.image.extremes.witnesses import (
+from restore.image.extremes.calm_sites import (
     MIDTONE,
     NEAR_MISS,
     PAPER,

@@ -8,7 +8,7 @@ _REACHES = np.array([(3, 3), (7, 7), (16, 16), (40, 40), (0, 4), (4, 0), (0, 16)
 AREAS = (2 * _REACHES + 1).prod(1)[:, None] - 1
 
 
-class Crowding:
+class LocalDensity:
     def __init__(self, marked: np.ndarray) -> None:
         self._marked = marked
         self._totals = np.zeros((marked.shape[0] + 1, marked.shape[1] + 1), np.int32)

@@ -61,6 +61,14 @@ class Job:
         return [target.path for target in (self.output, self.simulated) if target is not None]
 
 
+@dataclass(frozen=True)
+class Reading:
+    """`--range` and `--max-pixels`."""
+
+    value_range: tuple[float, float] | None
+    max_pixels: int
+
+
 class Workplace(NamedTuple):
     """Where a job runs: the folder that its paths start from, its threads, and whom to tell of progress."""
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from restore.batch.scan import Scan
+from restore.batch.plan.scan import Scan
 from restore.bench import choices
 from restore.cli.bench_output import BenchOutput
 from restore.cli.command import Command, Common, Switch, examples, exclusive

@@ -4,10 +4,9 @@ from typing import Any
 
 import click
 
-from restore.batch.naming import is_nameless
-from restore.batch.plan import open_shared
-from restore.batch.scan import is_folder
-from restore.batch.tasks import DenoiseTask
+from restore.batch.plan.jobs import open_shared
+from restore.batch.plan.naming import is_nameless
+from restore.batch.plan.scan import is_folder
 from restore.cli.command import Common, Switch, examples, exclusive
 from restore.cli.image_options import Files, ImageCommand, detector_options, given
 from restore.cli.image_run import ImageRun
@@ -62,6 +61,8 @@ def command(common: Common, files: Files, seed: int, strict: bool, **options: An
     IN is a file, a folder, or - for standard input. No option is needed: the noise is found and measured, and all
     other samples come back as they were. Inputs are never overwritten.
     """
+    from restore.batch.work.denoise import DenoiseTask
+
     for rival in ("reference", "mask"):
         options |= exclusive("simulate", rival) if options["simulate"] else {}
     simulate = _simulation(files, options)

@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from restore.batch.tasks import DetectTask
 from restore.cli.command import Common, examples
 from restore.cli.image_options import Files, ImageCommand, detector_options, given
 from restore.cli.image_run import ImageRun
@@ -29,6 +28,8 @@ def command(common: Common, files: Files, persistent: bool, **options: Any) -> N
     IN is a file, a folder, or - for standard input. A mask is 255 at impulses and 0 elsewhere; look at it, edit it,
     and give it to `restore denoise --mask`.
     """
+    from restore.batch.work.detect import DetectTask
+
     run = ImageRun(common, files, "mask")
     if not persistent:
         run.finish(DetectTask(run.reading, given(options)), run.plan(run.destination()), detect_line)

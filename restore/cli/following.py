@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Callable
 
-from restore.batch.events import Event, Finished, Message
 from restore.batch.job import Job, Outcome, Task, record_of
-from restore.batch.plan import Plan
+from restore.batch.plan.jobs import Plan
+from restore.batch.run.events import Event, Finished, Message
 from restore.cli import interrupts
 from restore.cli.reporter import Reporter
 from restore.errors import RestoreError

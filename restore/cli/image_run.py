@@ -11,15 +11,14 @@ from typing import Any
 
 import click
 
-from restore.batch import cluster
-from restore.batch.events import Finished
 from restore.batch.identity import STREAM
-from restore.batch.job import Outcome, Task
-from restore.batch.local import run_locally
-from restore.batch.naming import Destination, find_destination
-from restore.batch.plan import Plan, Request, make_plan
+from restore.batch.job import Outcome, Reading, Task
+from restore.batch.plan.jobs import Plan, Request, make_plan
+from restore.batch.plan.naming import Destination, find_destination
+from restore.batch.run import cluster
+from restore.batch.run.events import Finished
+from restore.batch.run.local import run_locally
 from restore.batch.source import is_stream
-from restore.batch.tasks import Reading
 from restore.cli import interrupts
 from restore.cli.command import Common, check_stdin
 from restore.cli.following import Follower, InOrder, report_outcome

@@ -2,7 +2,6 @@
 
 import click
 
-from restore.batch.tasks import NoiseTask
 from restore.cli.command import Common, examples
 from restore.cli.image_options import DENSITY, Files, ImageCommand
 from restore.cli.image_run import ImageRun
@@ -42,5 +41,7 @@ def command(common: Common, files: Files, noise: float, kind: str, channels: str
     IN is a file, a folder, or - for standard input. In a batch, each file's noise depends only on the seed and on
     its name within the folder.
     """
+    from restore.batch.work.noise import NoiseTask
+
     run = ImageRun(common, files, "noisy")
     run.finish(NoiseTask(run.reading, noise, kind, channels, seed), run.plan(run.destination()), noise_line)

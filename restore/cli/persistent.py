@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
-from restore.batch import safety
 from restore.batch.identity import STREAM
 from restore.batch.job import Job, Outcome, Target, failure_from, seconds_since
-from restore.batch.naming import Destination, is_nameless, single_destination
-from restore.batch.pixel_map import PixelMap
-from restore.batch.plan import Plan
-from restore.batch.scan import is_folder
+from restore.batch.plan import safety
+from restore.batch.plan.jobs import Plan
+from restore.batch.plan.naming import Destination, is_nameless, single_destination
+from restore.batch.plan.scan import is_folder
 from restore.batch.source import Source
-from restore.batch.tasks import DetectTask
+from restore.batch.work.detect import DetectTask
+from restore.batch.work.pixel_map import PixelMap
 from restore.cli.following import report_outcome
 from restore.cli.image_run import ImageRun
 from restore.cli.reporter import Reporter

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from restore.batch.identity import STREAM
-from restore.batch.signal_job import SignalJob, check_destination, plan_output
+from restore.batch.plan.signal_job import SignalJob, check_destination, plan_output
 from restore.cli.command import PRECEDENCE, Command, Common, Switch, check_stdin, examples, exclusive
 from restore.cli.reporter import Reporter
 from restore.cli.values import PATH, POSITIVE, Number, OneOf, Whole
@@ -17,7 +17,7 @@ from restore.report.signal_line import signal_line
 from restore.sparse import methods
 
 if TYPE_CHECKING:
-    from restore.batch.signals import Solved
+    from restore.batch.work.signals import Solved
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MODES = {"signal": ("signal",), "matrix": ("matrix", "measurements"), "demo": ("demo",)}
@@ -102,7 +102,7 @@ def command(common: Common, plot: str | None, strict: bool, **values: Any) -> No
     check_destination(plot, [*job.inputs, job.output])
     used = [*job.inputs, job.output, plot]
     with Reporter(common, signal_line, protected=used, stdout_taken=job.output == STREAM, strict=strict) as reporter:
-        from restore.batch.signals import run_signal_job
+        from restore.batch.work.signals import run_signal_job
 
         outcome = run_signal_job(job)
         for notice in outcome.notices:

@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import click
 
-from restore.batch import chatter
 from restore.batch.identity import PathName, first_match
 from restore.batch.job import explain
-from restore.batch.safety import rehearse_write
+from restore.batch.plan.safety import rehearse_write
+from restore.batch.run import log_messages
 from restore.cli import interrupts
 from restore.cli.command import Common
 from restore.cli.console import Console
@@ -108,7 +108,7 @@ class Reporter:
         self._console.progress(done, total)
 
     def __enter__(self) -> Self:
-        self._stack.enter_context(chatter.forwarded(self.notice_once, self.detail))
+        self._stack.enter_context(log_messages.forwarded(self.notice_once, self.detail))
         if self._total is not None:
             self.progress(0, self._total)
         return self

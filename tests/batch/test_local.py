@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from restore.batch.budget import Budget
-from restore.batch.events import Finished, Message
 from restore.batch.job import Job, Outcome, Target
-from restore.batch.local import run_locally
+from restore.batch.run.budget import Budget
+from restore.batch.run.events import Finished, Message
+from restore.batch.run.local import run_locally
 from restore.batch.source import Source
 from restore.formats.atomic import atomic_write
 

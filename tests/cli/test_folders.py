@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from restore.batch import safety
+from restore.batch.plan import safety
 from tests.cli.driving import clean, contents, files, load, noisy, records, run, save
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs links, pipes and names of any bytes")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from restore import __version__
-from restore.batch.events import Finished, Listener, Message
 from restore.batch.job import Job, Outcome, Task, Workplace, failure, run_job
+from restore.batch.run.events import Finished, Listener, Message
 from restore.errors import RestoreError
 
 _CONNECT_SECONDS = 4

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import cache, partial
 
 from restore.batch.identity import STREAM
-from restore.batch.job import Job, Outcome, Target, Workplace
-from restore.batch.safety import rehearse_write
+from restore.batch.job import Job, Outcome, Reading, Target, Workplace
+from restore.batch.plan.safety import rehearse_write
 from restore.batch.source import Source, standard_output
-from restore.batch.tasks import Reading
 from restore.formats.images import check_writable, write_picture
 from restore.formats.picture import Picture
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from restore.batch import safety
 from restore.batch.identity import STREAM
 from restore.batch.job import Job, Outcome, failure, failure_from
-from restore.batch.naming import Destination, assign_outputs, is_nameless, simulated_target
-from restore.batch.references import ReferenceFolder
-from restore.batch.scan import Found, Scan, counted, is_folder
+from restore.batch.plan import safety
+from restore.batch.plan.naming import Destination, assign_outputs, is_nameless, simulated_target
+from restore.batch.plan.references import ReferenceFolder
+from restore.batch.plan.scan import Found, Scan, counted, is_folder
 from restore.batch.source import Source, is_stream, open_source
 from restore.errors import RestoreError
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from restore.batch.identity import STDIN_NAMES, STDOUT_NAMES, STREAM
 from restore.batch.job import Job, Target
-from restore.batch.scan import is_folder, split_extension, tagged, untagged
+from restore.batch.plan.scan import is_folder, split_extension, tagged, untagged
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device
 from restore.formats.extensions import (

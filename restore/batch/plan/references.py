@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from restore.batch.scan import split_extension, untagged
+from restore.batch.plan.scan import split_extension, untagged
 from restore.formats.extensions import IMAGE_EXTENSIONS
 
 

@@ -1,43 +1,37 @@
-"""What `noise`, `detect` and `denoise` do to one file: read, compute, score, write."""
+"""What `denoise` does to one file."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from restore.batch.job import Job, Outcome, Workplace
-from restore.batch.merging import Fields, merged
-from restore.batch.open_job import OpenJob
-from restore.batch.part import Part, parts_of
-from restore.batch.tasks import DenoiseTask, DetectTask, NoiseTask
-from restore.errors import RestoreError
-from restore.formats.picture import Picture
+from restore.batch.job import Job, Outcome, Reading, Workplace
+from restore.batch.source import Source
+from restore.batch.work.open_job import OpenJob
+from restore.batch.work.part import Done, Part, finish, parts_of
 from restore.image.metrics import mse, psnr, ssim
 from restore.image.noise import add_noise
 
 
-class _Done(NamedTuple):
-    """What came of one part."""
+@dataclass(frozen=True)
+class DenoiseTask:
+    """`options` are keyword arguments of `denoise`. With `simulate` None, the picture decides."""
 
-    picture: Picture
-    fields: Fields
-    notices: Sequence[str] = ()
+    keys: ClassVar[tuple[str, ...]] = (
+        *("method", "detector", "density", "repaired", "iterations", "converged", "simulated"),
+        *("psnr", "mse", "ssim", "psnr_noisy", "deringed"),
+    )
+    cost: ClassVar[float] = 1.0
 
+    reading: Reading
+    options: dict[str, Any]
+    simulate: bool | None = False
+    seed: int = 0
+    mask: Source | None = None
 
-def noise_file(task: NoiseTask, job: Job, place: Workplace) -> Outcome:
-    work = OpenJob(job, place, task.reading)
-    return _finish(work, [_add_noise(task, part) for part in parts_of(work)])
-
-
-def detect_file(task: DetectTask, job: Job, place: Workplace) -> Outcome:
-    work = OpenJob(job, place, task.reading)
-    if job.output is None and work.picture.further:
-        raise RestoreError("its pages differ in size or type, so they are not the frames of one sensor.")
-    results = [_detect(task, part) for part in parts_of(work)]
-    if job.output is None:
-        mask = results[0].picture.samples
-        work.outcome.mask = np.packbits(mask), mask.shape, work.picture.metadata.orientation
-    return _finish(work, results)
+    def run(self, job: Job, place: Workplace) -> Outcome:
+        return denoise_file(self, job, place)
 
 
 def denoise_file(task: DenoiseTask, job: Job, place: Workplace) -> Outcome:
@@ -51,48 +45,12 @@ def denoise_file(task: DenoiseTask, job: Job, place: Workplace) -> Outcome:
     results = [_denoise(task, *given) for given in zip(parts, references, masks, inputs, strict=True)]
     changed = any(done.fields["repaired"] or done.fields["deringed"] for done in results)
     work.outcome.status = "restored" if changed else "unchanged"
-    return _finish(work, results)
-
-
-def _finish(work: OpenJob, results: list[_Done]) -> Outcome:
-    """The result is written last, so that one on disk means that the job is complete."""
-    work.note(notice for done in results for notice in done.notices)
-    work.outcome.fields = merged([done.fields for done in results], [done.picture.samples.size for done in results])
-    work.write([done.picture for done in results], work.job.output)
-    return work.outcome
-
-
-def _add_noise(task: NoiseTask, part: Part) -> _Done:
-    clean = part.picture.samples
-    noisy = part.picture.with_samples(
-        add_noise(
-            clean,
-            task.density,
-            kind=task.kind,
-            seed=part.seed(task.seed),
-            channels=task.channels,
-            value_range=part.levels,
-        )
-    )
-    written = part.as_written(noisy)
-    part.preview(clean, written, None, [])
-    scores = {"psnr": psnr(written, clean, part.levels.peak), "mse": mse(written, clean)}
-    return _Done(noisy, {"kind": task.kind, "density": task.density, "seed": task.seed} | scores)
-
-
-def _detect(task: DetectTask, part: Part) -> _Done:
-    from restore.image.pipeline import detect
-
-    samples = part.picture.samples
-    found = detect(samples, **task.options, **part.pipeline_arguments())
-    part.preview(samples, samples, found.mask, [])
-    fields = {"detector": found.detector, "density": found.density, "flagged": int(np.count_nonzero(found.mask))}
-    return _Done(Picture.plain(found.mask, like=part.picture), fields, found.notices)
+    return finish(work, results)
 
 
 def _denoise(
     task: DenoiseTask, part: Part, clean: np.ndarray | None, mask: np.ndarray | None, simulated: np.ndarray | None
-) -> _Done:
+) -> Done:
     from restore.image.pipeline import denoise
 
     noisy, arguments = part.picture.samples, task.options | part.pipeline_arguments()
@@ -105,7 +63,7 @@ def _denoise(
     if clean is not None:
         fields |= _scores(part.as_written(restored), noisy, clean, part.levels.peak)
     part.preview(noisy, restored.samples, result.mask, result.history)
-    return _Done(restored, fields, result.notices)
+    return Done(restored, fields, result.notices)
 
 
 def _looks_clean(part: Part) -> bool:

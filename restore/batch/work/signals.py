@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from restore.batch.budget import usable_memory
 from restore.batch.identity import STREAM
 from restore.batch.job import explain, seconds_since
-from restore.batch.signal_job import SignalJob
+from restore.batch.plan.signal_job import SignalJob
+from restore.batch.run.budget import usable_memory
 from restore.batch.source import display_name, standard_output
 from restore.errors import RestoreError
 from restore.formats.atomic import atomic_write

@@ -15,10 +15,10 @@ import time
 from collections import deque
 from typing import IO, Any, cast
 
-from restore.batch.budget import Budget, usable_memory
-from restore.batch.events import Event, Finished, Listener
 from restore.batch.job import Job, Task, failure
-from restore.batch.worker import Order, carry_out
+from restore.batch.run.budget import Budget, usable_memory
+from restore.batch.run.events import Event, Finished, Listener
+from restore.batch.run.worker import Order, carry_out
 from restore.formats.atomic import discard_temporary
 
 _WAKE_SECONDS = 0.1
@@ -117,7 +117,7 @@ class _Process:
         self._lock = threading.Lock()
         self._process = subprocess.Popen(
             # With -P and our own path, a stray `random.py` among the user's pictures is not imported.
-            [sys.executable, "-P", "-c", "from restore.batch.worker import serve; serve()"],
+            [sys.executable, "-P", "-c", "from restore.batch.run.worker import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if verbose else subprocess.DEVNULL,

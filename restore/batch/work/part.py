@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from restore.batch.companions import is_grey, marks_of, needs_scaling, rescaled
-from restore.batch.open_job import OpenJob
+from restore.batch.job import Outcome
 from restore.batch.source import Source
+from restore.batch.work.masks_and_references import is_grey, marks_of, needs_scaling, rescaled
+from restore.batch.work.merging import Fields, merged
+from restore.batch.work.open_job import OpenJob
 from restore.errors import RestoreError
 from restore.formats.images import samples_as_written
 from restore.formats.orientation import aligned_samples, as_displayed
@@ -19,6 +21,14 @@ from restore.formats.picture import Picture
 from restore.image.levels import Range, find_range
 
 _NEARLY_ALL = 0.95
+
+
+class Done(NamedTuple):
+    """What came of one part."""
+
+    picture: Picture
+    fields: Fields
+    notices: Sequence[str] = ()
 
 
 class Part:
@@ -146,6 +156,14 @@ class Part:
 def parts_of(work: OpenJob) -> list[Part]:
     *starts, all_pages = _first_pages(work.picture)
     return [Part(work, picture, start, all_pages) for picture, start in zip(work.picture.parts(), starts, strict=True)]
+
+
+def finish(work: OpenJob, results: list[Done]) -> Outcome:
+    """The result is written last, so that one on disk means that the job is complete."""
+    work.note(notice for done in results for notice in done.notices)
+    work.outcome.fields = merged([done.fields for done in results], [done.picture.samples.size for done in results])
+    work.write([done.picture for done in results], work.job.output)
+    return work.outcome
 
 
 def _first_pages(picture: Picture) -> list[int]:

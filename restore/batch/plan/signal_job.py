@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from restore.batch.identity import STDOUT_NAMES, STREAM, first_match
-from restore.batch.naming import is_nameless
-from restore.batch.safety import rehearse_write
-from restore.batch.scan import is_folder, split_extension
+from restore.batch.plan.naming import is_nameless
+from restore.batch.plan.safety import rehearse_write
+from restore.batch.plan.scan import is_folder, split_extension
 from restore.batch.source import display_name
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device

@@ -14,9 +14,9 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
-from restore.batch import chatter
-from restore.batch.events import Event, Finished, Message, Progress
 from restore.batch.job import Job, Task, Workplace, run_job
+from restore.batch.run import log_messages
+from restore.batch.run.events import Event, Finished, Message, Progress
 from restore.formats.atomic import discard_unfinished
 
 _LAST_WORD_SECONDS = 0.1  # for a job whose file has just been put in place to say so
@@ -44,7 +44,7 @@ def serve() -> NoReturn:
     orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
     with (
         contextlib.suppress(EOFError, pickle.UnpicklingError),
-        chatter.forwarded(lambda text: tell(Message(text)), lambda text: tell(Message(text, is_detail=True))),
+        log_messages.forwarded(lambda text: tell(Message(text)), lambda text: tell(Message(text, is_detail=True))),
     ):
         task = pickle.load(sys.stdin.buffer)
         threading.Thread(target=_work, args=(task, orders, tell), daemon=True).start()

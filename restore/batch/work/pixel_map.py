@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from restore.batch.job import Job, Outcome, Target, Workplace, failure
-from restore.batch.open_job import write_target
-from restore.batch.part import size_in_words
+from restore.batch.work.open_job import write_target
+from restore.batch.work.part import size_in_words
 from restore.errors import RestoreError
 from restore.formats.orientation import as_displayed
 from restore.formats.picture import Metadata, Picture

@@ -1,0 +1,1 @@
+"""Where jobs run: on a thread, in processes or on Dask."""

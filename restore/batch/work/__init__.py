@@ -1,0 +1,1 @@
+"""One job: read, compute, score, write."""

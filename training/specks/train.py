@@ -1,0 +1,109 @@
+"""Train the speck network on one core, and write its two halves to restore/image/weights/.
+
+    python -m training.specks.train FOLDER_OF_CLEAN_PNGS CHECKPOINT.pt
+
+A run that was cut off goes on from its checkpoint.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from restore.image.specks.kinds import Kind
+from training.specks.examples import example
+from training.specks.model import Judge, Mender
+from training.specks.scenes import load_photos
+
+STEPS = 26_000
+_BATCHES = ((48, 16), (48, 16), (64, 9), (48, 16), (80, 6))  # side and count; the larger ones teach the wide view
+_DECAY = 0.6  # the share of the steps over which the learning rate falls to zero
+_SAVE_EVERY = 500
+
+
+def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
+    """The losses of the scene, the damage, the place, its kind and the grain."""
+    picture, scene, error, kinds, grain = batch
+    picture = (picture / 255).contiguous(memory_format=torch.channels_last)
+    answers, *features = judge(picture)
+    mended, damage = mender(picture, *features)
+    shares = F.avg_pool2d(F.one_hot(kinds, len(Kind)).permute(0, 3, 1, 2).float(), 4)
+    logits = answers[:, : len(Kind)]
+    # The scene is never used on a clean picture, and other repairers take the simple kinds.
+    needed = torch.tensor([0.1, 0.3, 0.5, 1, 1])[kinds.amax((1, 2))]
+    log_error = ((255 * mended - scene).square().mean((1, 2, 3)) + 6).log()  # mean PSNR, in effect
+    return torch.stack(
+        [
+            0.6 * (needed * log_error).mean(),
+            1.0 * F.binary_cross_entropy_with_logits(damage, ((error - 6) / 12).clamp(0, 1)),
+            0.25 * F.binary_cross_entropy_with_logits(logits[:, 1:].logsumexp(1) - logits[:, 0], 1 - shares[:, 0]),
+            0.08 * -(shares[:, 1:] * logits[:, 1:].log_softmax(1)).sum(1).mean(),
+            0.06 * F.smooth_l1_loss(answers[:, -1:], F.avg_pool2d(grain[:, None], 4).log1p(), beta=0.2),
+        ]
+    )
+
+
+def _orthogonalised(gradient: Tensor) -> Tensor:
+    """The Muon step (Jordan and others, 2024). In the same minutes it learns much more than Adam alone."""
+    x = gradient.reshape(len(gradient), -1)
+    x = x / (x.norm() + 1e-9)
+    for _ in range(5):
+        square = x @ x.T
+        x = 3.4445 * x + (-4.775 * square + 2.0315 * square @ square) @ x
+    return x.reshape(gradient.shape)
+
+
+def train(folder: Path, checkpoint: Path, steps: int) -> nn.ModuleList:
+    """The judge and the mender, as a running mean of their weights."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(0)
+    photos = load_photos(folder)
+    halves = nn.ModuleList([Judge(), Mender()]).to(memory_format=torch.channels_last)
+    mean = torch.optim.swa_utils.AveragedModel(halves, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.995))
+    momenta = {p: torch.zeros_like(p) for p in halves.parameters() if p.ndim == 4 and len(p) > 9}
+    adam = torch.optim.Adam([p for p in halves.parameters() if p not in momenta])
+    stateful, done, losses = {"halves": halves, "mean": mean, "adam": adam}, 0, []
+    if checkpoint.exists():
+        saved = torch.load(checkpoint)
+        done = saved["step"]
+        for name, part in stateful.items():
+            part.load_state_dict(saved[name])
+    for step in range(done + 1, steps + 1):
+        rng, (side, count) = np.random.default_rng(step), _BATCHES[step % len(_BATCHES)]
+        examples = [example(photos, side, rng) for _ in range(count)]
+        loss = loss_of(*halves, [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)])
+        halves.zero_grad()
+        loss.sum().backward()
+        nn.utils.clip_grad_norm_(halves.parameters(), 1)
+        pace = min(1, step / 100, (1 - step / steps) / _DECAY)
+        adam.param_groups[0]["lr"] = 0.002 * pace
+        adam.step()
+        with torch.no_grad():
+            for weights, momentum in momenta.items():
+                momentum.lerp_(weights.grad, 0.05)
+                direction = _orthogonalised(weights.grad.lerp(momentum, 0.95))
+                weights.mul_(1 - 0.0002 * pace).sub_(direction, alpha=0.007 * pace)
+        mean.update_parameters(halves)
+        losses.append(loss.detach())
+        if step % _SAVE_EVERY == 0:
+            print(f"step {step}: losses {torch.stack(losses[-_SAVE_EVERY:]).mean(0).numpy().round(4)}", flush=True)
+            state = {name: part.state_dict() for name, part in stateful.items()}
+            torch.save(state | {"step": step}, partial := checkpoint.with_suffix(".partial"))
+            partial.replace(checkpoint)
+    return mean.module
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("checkpoint", type=Path)
+    parser.add_argument("--steps", type=int, default=STEPS)
+    trained = train(**vars(parser.parse_args()))
+
+    from training.specks.export import export
+
+    export(*trained)

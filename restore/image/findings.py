@@ -1,6 +1,6 @@
 """What a detector is given and what it gives back.
 
-A survey looks at a whole `Page` once and returns a `Detector`. That is then called on overlapping tiles,
+The diagnosis looks at a whole `Page` once and names a `Detector`. That is then called on overlapping tiles,
 from several threads, so it keeps no state between calls.
 """
 
@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -101,7 +100,7 @@ def _spread(length: int, count: int) -> list[slice]:
 
 @dataclass(frozen=True)
 class Findings:
-    """A detector's verdict on one tile. All arrays have the tile's shape, (C, h, w), and its 0-255 scale."""
+    """What a detector found in one tile. All arrays have the tile's shape, (C, h, w), and its 0-255 scale."""
 
     mask: np.ndarray
     """True at the samples to replace."""
@@ -111,20 +110,11 @@ class Findings:
     """The guess has been through `steer` already, so the fill needs fewer rounds."""
     doubt: np.ndarray | None = None
     """The chance that a masked sample was right after all. That share of it is blended back into the fill."""
-    polish: Callable[[np.ndarray], np.ndarray] | None = None
-    """Applied to the filled tile, and free to change every sample: it cleans JPEG ringing."""
     final: bool = False
     """The guess is the answer, which no fill can better."""
+    ringing: np.ndarray | None = None
+    """True at the further samples from which a final guess has cleaned JPEG's ringing."""
 
 
-class Detector(Protocol):
-    @property
-    def name(self) -> str:
-        """The name that the record gives."""
-
-    @property
-    def density(self) -> float | None:
-        """The estimated share of impulses, or None to report the share that was flagged."""
-
-    def __call__(self, planes: np.ndarray) -> Findings:
-        """Judge a tile from `Page.planes`, without changing it. Tiles start on multiples of 16 and overlap."""
+Detector = Callable[[np.ndarray], Findings]
+"""Judges a tile from `Page.planes`, without changing it. Tiles start on multiples of 16 and overlap."""

@@ -36,7 +36,7 @@ def parse_density(density: float | str) -> float:
     return share
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Settings:
     """The options of `detect` and `denoise`, checked, with the method's own choices filled in."""
 

@@ -1,4 +1,4 @@
-"""The public image calls: survey each page, then detect and fill tile by tile."""
+"""The public image calls: diagnose each page, then detect and fill tile by tile."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.cores import in_order, usable_cores
-from restore.image.detection import NoDetector
 from restore.image.levels import StatedRange, find_range
 from restore.image.options import Settings
 from restore.image.pages import checked_image, colour_pages, mask_pages
@@ -26,12 +25,14 @@ class Detection:
     """What `detect` found."""
 
     mask: np.ndarray
-    """True at the impulses, in the image's shape."""
+    """True at the samples that `denoise` may change, in the image's shape."""
     density: float
     """The estimated share of samples that were hit."""
     detector: str
     """The detector that ran, or "mask". Pages that needed different ones give them joined by "+"."""
     notices: list[str]
+    damage: str | None
+    """What was found, in words joined by "+", such as "salt-pepper" or "specks"."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Restoration(Detection):
     history: list[float]
     """A preset's functional at each iteration or, when refining, how far each step moved the samples."""
     deringed: bool
-    """JPEG ringing was cleaned as well, so samples off the mask have changed."""
+    """JPEG ringing was cleaned as well, so the mask covers more than the impulses."""
+    changed: int
+    """The number of samples that differ from the input."""
 
 
 def detect(
@@ -151,15 +154,28 @@ def denoise(
     True
     """
     settings = Settings(
-        method, detector, refine, noise, window, alpha, tol, max_iter, sensitivity, polarity, quantization, workers
+        method=method,
+        detector=detector,
+        refine=refine,
+        noise=noise,
+        window=window,
+        alpha=alpha,
+        tol=tol,
+        max_iter=max_iter,
+        sensitivity=sensitivity,
+        polarity=polarity,
+        quantization=quantization,
+        workers=workers,
     )
     array = checked_image(image)
     run = _Run(array, None if mask is None else mask_pages(mask, array), value_range, settings)
     result = array.copy()
-    effort, deringed = Effort(), False
+    effort, deringed, changed = Effort(), False, 0
     for place, tile in run.tiles(PageRepair.repair, progress):
         if tile.samples is not None:
-            colour_pages(result)[place] = tile.samples
+            before = colour_pages(result)[place]
+            changed += int(np.count_nonzero((before != tile.samples) & tile.mask))
+            before[...] = tile.samples
         effort, deringed = effort.beside(tile.effort), deringed or tile.deringed
     return Restoration(
         **vars(run.detection()),
@@ -168,6 +184,7 @@ def denoise(
         method=settings.method,
         repaired=int(np.count_nonzero(run.mask)),
         deringed=deringed,
+        changed=changed,
     )
 
 
@@ -177,8 +194,7 @@ def shows_impulses(
     """Whether any page has holes, or noise that `auto` would remove."""
     run = _Run(checked_image(image), None, value_range, Settings(quantization=quantization))
     for number, samples in enumerate(run.pages):
-        detector = run.plan(number).detector
-        if not isinstance(detector, NoDetector) or detector.density or not np.isfinite(samples).all():
+        if run.plan(number).diagnosis.damage or not np.isfinite(samples).all():
             return True
     return False
 
@@ -191,12 +207,13 @@ class _Run:
         self.mask = np.zeros(array.shape, bool)
         self._given, self._settings = given, settings
         self._levels = find_range(self.pages, stated)
-        self._surveys: dict[int, tuple[str, float | None]] = {}
+        self._diagnoses: dict[int, tuple[str, float | None, tuple[str, ...]]] = {}
+        self._damage: set[str] = set()
 
     def plan(self, number: int) -> PageRepair:
         given = None if self._given is None else self._given[number]
         plan = PageRepair.plan(self.pages[number], self._levels, given, self._settings)
-        self._surveys[number] = plan.detector.name, plan.detector.density
+        self._diagnoses[number] = plan.diagnosis.name, plan.diagnosis.density, plan.diagnosis.notices
         return plan
 
     def tiles(
@@ -209,7 +226,7 @@ class _Run:
 
         def jobs() -> Iterator[tuple[int, PageRepair | None, Tile]]:
             for number in range(len(self.pages)):
-                shared = self.plan(number) if len(tiles) > 1 else None  # a small page is surveyed by its thread
+                shared = self.plan(number) if len(tiles) > 1 else None  # a small page is diagnosed by its thread
                 yield from ((number, shared, tile) for tile in tiles)
 
         def do(job: tuple[int, PageRepair | None, Tile]) -> tuple[tuple[int, slice, slice], RepairedTile]:
@@ -220,22 +237,24 @@ class _Run:
         with closing(in_order(do, jobs(), workers)) as results:
             for done, (place, tile) in enumerate(results, 1):
                 colour_pages(self.mask)[place] = tile.mask
+                self._damage |= tile.damage
                 yield place, tile
                 if progress:
                     progress(done, total)
 
     def detection(self) -> Detection:
-        names, densities = [], []
+        names, densities, notices = [], [], []
         for number, mask in enumerate(colour_pages(self.mask)):
-            name, density = self._surveys[number]
+            name, density, told = self._diagnoses[number]
+            notices += [notice for notice in told if notice not in notices]
             if density or mask.any():
                 names.append(name)
             densities.append(density or np.count_nonzero(mask) / mask.size)
-        notices = []
         if max(densities) > _HARDLY_ANY_KNOWN:
             notices.append("almost no sample is free of noise, so there is too little to restore the picture from")
-        detector = "+".join(sorted(set(names))) or self._surveys[0][0]
-        return Detection(self.mask, float(np.mean(densities)), detector, notices)
+        detector = "+".join(sorted(set(names))) or self._diagnoses[0][0]
+        damage = "+".join(sorted(self._damage)) or None
+        return Detection(self.mask, float(np.mean(densities)), detector, notices, damage)
 
 
 @cache

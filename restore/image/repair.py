@@ -1,15 +1,14 @@
 """One tile's way through detect → fill."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
-from restore.image.detection import NoDetector, survey
+from restore.image.diagnosis import Diagnosis, diagnose
 from restore.image.fill.guess import first_guess
 from restore.image.fill.refine import refine
 from restore.image.fill.steer import MAX_STEPS, TOLERANCE
-from restore.image.findings import Detector, Findings, Page
+from restore.image.findings import Findings, Page
 from restore.image.levels import WHITE, Range
 from restore.image.options import Settings
 from restore.image.papers.presets import PRESETS
@@ -44,77 +43,69 @@ class RepairedTile:
 
     mask: np.ndarray
     samples: np.ndarray | None = None
+    damage: frozenset[str] = frozenset()
     effort: Effort = field(default_factory=Effort)
     deringed: bool = False
 
 
 @dataclass(frozen=True)
 class PageRepair:
-    """A surveyed page, whose tiles can be worked on in any order."""
+    """A diagnosed page, whose tiles can be worked on in any order."""
 
-    page: Page
-    detector: Detector
+    diagnosis: Diagnosis
     given_mask: np.ndarray | None
     settings: Settings
 
     @classmethod
     def plan(cls, samples: np.ndarray, levels: Range, mask: np.ndarray | None, settings: Settings) -> "PageRepair":
-        """Survey (H, W, C) samples. Grey stored as colour is worked on once, as grey."""
+        """Diagnose (H, W, C) samples. Grey stored as colour is worked on once, as grey."""
         if _is_grey(samples) and (mask is None or _is_grey(mask)):
             samples, mask = samples[..., :1], None if mask is None else mask[..., :1]
-        page = Page(samples, levels)
-        detector, page = survey(page, settings) if mask is None else (NoDetector("mask"), page)
-        return cls(page, detector, mask, settings)
+        return cls(diagnose(Page(samples, levels), settings, masked=mask is not None), mask, settings)
 
     def detect(self, tile: Tile) -> RepairedTile:
-        return RepairedTile(_core(self._findings(tile)[0].mask, tile))
+        found, damage = self._findings(tile)
+        return RepairedTile(_core(_may_change(found), tile), damage=damage)
 
     def repair(self, tile: Tile) -> RepairedTile:
-        found, flagged = self._findings(tile)
-        mask = _core(found.mask, tile)
-        if not mask.any() and not found.polish:
+        found, damage = self._findings(tile)
+        mask = _core(_may_change(found), tile)
+        if not mask.any():
             return RepairedTile(mask)
-        raw = self.page.samples[tile.core]
-        filled, effort = self._fill(tile, found, flagged)
-        if found.polish:
-            filled = found.polish(filled)
-        filled = np.clip(filled, *self._fill_scale.scale(np.array(self.page.range[:2], np.float64)))
-        samples = _core(self._fill_scale.unscale(filled, raw.dtype), tile)
-        if not found.polish:
-            samples = np.where(mask, samples, raw)
-        return RepairedTile(mask, samples, effort, deringed=found.polish is not None)
+        page, scale = self.diagnosis.page, self.diagnosis.fill_scale
+        raw = page.samples[tile.core]
+        filled, effort = self._fill(tile, found)
+        filled = np.clip(filled, *scale.scale(np.array(page.range[:2], np.float64)))
+        samples = np.where(mask, _core(scale.unscale(filled, raw.dtype), tile), raw)
+        return RepairedTile(mask, samples, damage, effort, deringed=found.ringing is not None)
 
-    def _findings(self, tile: Tile) -> tuple[Findings, np.ndarray]:
-        """The detector's findings, with the known holes added, and the samples that the detector itself flagged."""
-        raw = np.moveaxis(self.page.samples[tile.outer], -1, 0)
-        if isinstance(self.detector, NoDetector):
-            found = Findings(np.zeros(raw.shape, bool))
-        else:
-            found = self.detector(self.page.planes(*tile.outer))
+    def _findings(self, tile: Tile) -> tuple[Findings, frozenset[str]]:
+        """The detector's findings with the known holes added, and the words for them."""
+        page, detector, word = self.diagnosis.page, self.diagnosis.detector, self.diagnosis.damage
+        raw = np.moveaxis(page.samples[tile.outer], -1, 0)
+        found = detector(page.planes(*tile.outer)) if detector else Findings(np.zeros(raw.shape, bool))
         holes = ~np.isfinite(raw) if raw.dtype.kind == "f" else np.zeros(raw.shape, bool)
+        words = ((word, found.mask), ("holes", holes))
+        damage = frozenset(word for word, mask in words if word and _core(mask, tile).any())
         if self.given_mask is not None:
             holes |= np.moveaxis(self.given_mask[tile.outer], -1, 0)
-        if not holes.any():
-            return found, found.mask
-        mask = np.ascontiguousarray(found.mask | holes)
-        return replace(found, mask=mask, guess=None, steered=False, final=False), found.mask & ~holes
+        if holes.any():
+            doubt = None if found.doubt is None else found.doubt * ~holes
+            found = Findings(np.ascontiguousarray(found.mask | holes), doubt=doubt)
+        return found, damage
 
-    @cached_property
-    def _fill_scale(self) -> Range:
-        """The papers' α is meant for the whole range; the default fill wants the picture's own contrast."""
-        return self.page.scale if self.detector.name in ("amf", "extremes") else self.page.stretched().scale
-
-    def _fill(self, tile: Tile, found: Findings, flagged: np.ndarray) -> tuple[np.ndarray, Effort]:
-        observed = self._fill_scale.scale(np.moveaxis(self.page.samples[tile.outer], -1, 0))
-        if self.page.samples.dtype.itemsize > 1:
+    def _fill(self, tile: Tile, found: Findings) -> tuple[np.ndarray, Effort]:
+        page, scale = self.diagnosis.page, self.diagnosis.fill_scale
+        observed = scale.scale(np.moveaxis(page.samples[tile.outer], -1, 0))
+        if page.samples.dtype.itemsize > 1:
             observed = np.clip(np.nan_to_num(observed, nan=WHITE / 2, copy=False), -_FAR_OUT, _FAR_OUT)
         if found.guess is None:
             planes = first_guess(observed, found.mask)
-        elif self.page.samples.dtype.itemsize == 1:
+        elif page.samples.dtype.itemsize == 1:
             planes = found.guess
         else:
-            guess = self._fill_scale.scale(self.page.scale.unscale(found.guess, np.dtype(np.float64)))
-            planes = np.where(found.mask, np.clip(guess, -_FAR_OUT, _FAR_OUT), observed)
+            guess = scale.scale(page.scale.unscale(found.guess, np.dtype(np.float64)))
+            planes = np.where(_may_change(found), np.clip(guess, -_FAR_OUT, _FAR_OUT), observed)
         if found.final and self.settings.method == "auto":
             return planes, Effort()
         planes, effort = self._minimise(planes, found.mask)
@@ -122,8 +113,7 @@ class PageRepair:
             planes, refining = self._refine(planes, found)
             effort = effort.then(refining)
         if found.doubt is not None:
-            target = np.clip(observed, 0, WHITE) if self.detector.name == "extremes" else observed  # as it was judged
-            planes += found.doubt * flagged * (target - planes)
+            planes += found.doubt * found.mask * (np.clip(observed, 0, WHITE) - planes)  # as the detector saw it
         return planes, effort
 
     def _minimise(self, planes: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, Effort]:
@@ -131,7 +121,7 @@ class PageRepair:
         if settings.method == "auto" and settings.refine != "none":
             return planes, effort
         preset = PRESETS[_PLAIN_PRESET if settings.method == "auto" else settings.method]
-        density = self.detector.density or np.count_nonzero(mask) / mask.size
+        density = self.diagnosis.density or np.count_nonzero(mask) / mask.size
         result = np.empty_like(planes)
         for channel, (plane, hidden) in enumerate(zip(planes, mask, strict=True)):
             solved = minimise_functional(
@@ -159,6 +149,10 @@ class PageRepair:
             max_steps=settings.max_iter if own and settings.max_iter else MAX_STEPS,
         )
         return planes, Effort(len(changes), len(changes), converged, changes)
+
+
+def _may_change(found: Findings) -> np.ndarray:
+    return found.mask if found.ringing is None else found.mask | found.ringing
 
 
 def _core(planes: np.ndarray, tile: Tile) -> np.ndarray:

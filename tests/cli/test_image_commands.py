@@ -45,7 +45,7 @@ def test_range_sets_the_values_of_the_noise():
 def test_detect_writes_a_mask_of_the_impulses():
     save("a.png")
     (record,) = records("detect a.png")
-    assert list(record) == [*COMMON_KEYS, "detector", "density", "flagged"]
+    assert list(record) == [*COMMON_KEYS, "detector", "density", "flagged", "damage"]
     mask = load("a.mask.png")
     assert np.unique(mask).tolist() == [0, 255] and record["flagged"] == np.count_nonzero(mask)
     assert np.mean((mask > 0) == (noisy() != clean())) > 0.99

@@ -20,7 +20,7 @@ class DenoiseTask:
 
     keys: ClassVar[tuple[str, ...]] = (
         *("method", "detector", "density", "repaired", "iterations", "converged", "simulated"),
-        *("psnr", "mse", "ssim", "psnr_noisy", "deringed"),
+        *("psnr", "mse", "ssim", "psnr_noisy", "deringed", "damage", "changed"),
     )
     cost: ClassVar[float] = 1.0
 
@@ -43,7 +43,7 @@ def denoise_file(task: DenoiseTask, job: Job, place: Workplace) -> Outcome:
     simulated = all(map(_looks_clean, parts)) if task.simulate is None else task.simulate
     inputs = _simulate(task, work, parts) if simulated else [None] * len(parts)
     results = [_denoise(task, *given) for given in zip(parts, references, masks, inputs, strict=True)]
-    changed = any(done.fields["repaired"] or done.fields["deringed"] for done in results)
+    changed = any(done.fields["repaired"] or done.fields["changed"] for done in results)
     work.outcome.status = "restored" if changed else "unchanged"
     return finish(work, results)
 

@@ -16,7 +16,7 @@ from restore.formats.picture import Picture
 class DetectTask:
     """`options` are keyword arguments of `detect`. A job without an output hands its mask back instead."""
 
-    keys: ClassVar[tuple[str, ...]] = ("detector", "density", "flagged")
+    keys: ClassVar[tuple[str, ...]] = ("detector", "density", "flagged", "damage")
     cost: ClassVar[float] = 0.3
 
     reading: Reading
@@ -44,4 +44,5 @@ def _detect(task: DetectTask, part: Part) -> Done:
     found = detect(samples, **task.options, **part.pipeline_arguments())
     part.preview(samples, samples, found.mask, [])
     fields = {"detector": found.detector, "density": found.density, "flagged": int(np.count_nonzero(found.mask))}
+    fields["damage"] = found.damage
     return Done(Picture.plain(found.mask, like=part.picture), fields, found.notices)

@@ -11,6 +11,7 @@ Fields = dict[str, Any]
 _TOTALS: dict[str, Callable[[list[Any]], Any]] = {
     "repaired": sum,
     "flagged": sum,
+    "changed": sum,
     "iterations": max,
     "converged": all,
     "deringed": any,
@@ -27,10 +28,10 @@ def _merge(key: str, values: list[Any], sizes: Sequence[int]) -> Any:
         return _TOTALS[key](values)
     if len(set(values)) == 1:
         return values[0]
+    if key in ("detector", "damage"):
+        return "+".join(sorted({word for words in values if words for word in words.split("+")}))
     if None in values:
         return None
-    if key == "detector":
-        return "+".join(sorted({name for names in values for name in names.split("+")}))
     if key.startswith("psnr"):  # by the error as a share of each part's own peak
         return float(-10 * np.log10(fmean([10 ** (-value / 10) for value in values], sizes)))
     return fmean(values, sizes)

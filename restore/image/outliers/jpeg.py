@@ -1,7 +1,6 @@
 """The detector for impulses that went through JPEG. Its findings also clean the ringing around them."""
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -61,7 +60,7 @@ class JpegDetector:
         mask = blots | (trust < 0.5)
         if blots.any() or not mask.any():  # a blot has a colour to replace, which is a task for the fill
             return Findings(mask)
-        return Findings(mask, guess, final=True, polish=partial(self._polish, planes, level, impulses, trust))
+        return _with_ringing(decoded, mask, self._polish(planes, level, impulses, trust, guess))
 
     @property
     def _grain(self) -> float:
@@ -110,11 +109,8 @@ class JpegDetector:
 
     def _by_channel(self, planes: np.ndarray) -> Findings:
         trust, replacement = self._weigh(planes, self.density, self.smear.values[to_levels(planes)], 5 * self._grain)
-
-        def polish(filled: np.ndarray) -> np.ndarray:
-            return mix(RGB, denoise(mix(YCC, filled), 16, 1 + 5 * self._grain))
-
-        return Findings(trust < 0.5, replacement + trust * (planes - replacement), final=True, polish=polish)
+        filled = replacement + trust * (planes - replacement)
+        return _with_ringing(planes, trust < 0.5, mix(RGB, denoise(mix(YCC, filled), 16, 1 + 5 * self._grain)))
 
     def _polish(
         self, planes: np.ndarray, level: np.ndarray, impulses: np.ndarray, trust: np.ndarray, filled: np.ndarray
@@ -147,6 +143,11 @@ class JpegDetector:
         kept = np.maximum(blur(trust, float(np.hypot(sigma, 0.8 + 0.08 * deviation))), 0.15)
         chroma = denoise(blur(components[1:], sigma) / kept, 32, 2 + 0.15 * self._channel_noise / (1 - density))
         return np.concatenate([clean_luma, chroma])
+
+
+def _with_ringing(decoded: np.ndarray, mask: np.ndarray, result: np.ndarray) -> Findings:
+    result = np.clip(result, 0, WHITE)
+    return Findings(mask, result, final=True, ringing=abs(result - decoded) >= 0.5)
 
 
 def _without_greying(means: np.ndarray, density: float) -> np.ndarray:

@@ -12,12 +12,18 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from restore.batch.source import Source
 from restore.errors import RestoreError
 
+HELD_SAMPLES = 1 << 25
+"""The largest group of pages of which each of a job's threads may have one of its own."""
+
 
 class Target(NamedTuple):
     """A file to write, or `-`, and its format."""
 
     path: str
     format: str
+    tag: str | None = None
+    """The word in the names of such results, as in NAME.restored.png. None if they keep their inputs' names."""
+    overwrite: bool = True
 
 
 @dataclass(slots=True)
@@ -31,7 +37,7 @@ class Outcome:
     notices: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
     preview: Any = None
-    mask: Any = None  # of a frame, packed into bits, on its way into a bad-pixel map
+    mask: Any = None  # the votes of a file's frames, on their way into a bad-pixel map
 
 
 @dataclass(slots=True)
@@ -43,6 +49,7 @@ class Job:
     in_batch: bool = False
     shape: tuple[int, int, int, int] = (0, 0, 0, 0)
     samples: int = 0
+    held_samples: int | None = None  # the fewest that can be read at once, if not all
     sample_bytes: int = 1
     output: Target | None = None
     simulated: Target | None = None
@@ -50,6 +57,7 @@ class Job:
     make_preview: Callable[..., Any] | None = None
     preview_if_unchanged: bool = True
     settled: Outcome | None = None
+    verifies: bool = False  # its output exists, and is skipped only if doing the job gives the same bytes
 
     def seed(self, seed: int) -> int | list[int]:
         """In a batch each file has noise of its own, which depends on the seed and its relative name alone."""
@@ -66,7 +74,7 @@ class Reading:
     """`--range` and `--max-pixels`."""
 
     value_range: tuple[float, float] | None
-    max_pixels: int
+    max_pixels: int | None
 
 
 class Workplace(NamedTuple):
@@ -74,7 +82,7 @@ class Workplace(NamedTuple):
 
     folder: Path = Path()
     threads: int = 1
-    progress: Callable[[int, int], None] | None = None
+    progress: Callable[[float], None] | None = None
 
 
 class Task(Protocol):
@@ -106,6 +114,7 @@ def run_job(task: Task, job: Job, place: Workplace) -> Outcome:
     start = time.perf_counter()
     try:
         outcome = task.run(job, place)
+        outcome = Outcome("skipped") if job.verifies else outcome
     except BrokenPipeError:
         raise
     except Exception as error:

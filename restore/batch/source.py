@@ -11,40 +11,42 @@ from typing import TYPE_CHECKING, BinaryIO
 from restore.batch.identity import STDIN_NAMES, STREAM
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device, write_errors
-from restore.formats.extensions import format_of_content
+from restore.formats.table import SIGNATURE_BYTES, format_of_content
 
 if TYPE_CHECKING:
     from restore.formats.picture import Header, Picture
 
-_SIGNATURE_BYTES = 32
-
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """`path` is as the user typed it. `content` is set for stdin, a named pipe or process substitution."""
+    """`path` is as the user typed it. `content` is set for stdin, a named pipe or process substitution.
+
+    `datasets` choose among the arrays of a container.
+    """
 
     path: str
     content: bytes | None = field(default=None, repr=False)
+    datasets: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
         return display_name(self.path)
 
-    def probe(self, max_pixels: int) -> "Header":
+    def probe(self, max_pixels: int | None) -> "Header":
         from restore.formats.images import probe
 
-        header = probe(self._opened(Path()), name=self.name)
+        header = probe(self._opened(Path()), name=self.name, datasets=self.datasets)
         try:
             header.check_size(max_pixels)
         except RestoreError as error:
             raise RestoreError(f"cannot read {self.name}: {error}") from None
         return header
 
-    def read(self, folder: Path, max_pixels: int) -> "Picture":
+    def open(self, folder: Path, max_pixels: int | None) -> "contextlib.AbstractContextManager[Picture]":
         """`folder` is where the command was started, which a cluster's worker cannot know."""
-        from restore.formats.images import read_picture
+        from restore.formats.images import open_picture
 
-        return read_picture(self._opened(folder), name=self.name, max_pixels=max_pixels)
+        return open_picture(self._opened(folder), name=self.name, max_pixels=max_pixels, datasets=self.datasets)
 
     def _opened(self, folder: Path) -> Path | bytes:
         return folder / self.path if self.content is None else self.content
@@ -87,5 +89,5 @@ def standard_output() -> Iterator[BinaryIO]:
 
 def _drain(stream: BinaryIO) -> bytes:
     """What is no picture may never end, so its first bytes must do for the reader's complaint."""
-    start = stream.read(_SIGNATURE_BYTES)
+    start = stream.read(SIGNATURE_BYTES)
     return start + stream.read() if format_of_content(start) else start

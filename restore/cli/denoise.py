@@ -69,7 +69,7 @@ def command(common: Common, files: Files, seed: int, strict: bool, **options: An
     reference, mask, _ = (options.pop(name) for name in ("reference", "mask", "simulate"))
     run = ImageRun(common, files, "restored")
     plan = run.plan(run.destination(), simulates=simulate is not False, reference=reference, mask=mask)
-    shared_mask = None if mask is None else open_shared(plan, mask, "mask", files.max_pixels)
+    shared_mask = None if mask is None else open_shared(plan, mask, "mask", files.max_pixels, files.datasets)
     run.finish(DenoiseTask(run.reading, given(options), simulate, seed, shared_mask), plan, denoise_line, strict=strict)
 
 

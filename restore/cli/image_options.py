@@ -9,7 +9,7 @@ import click
 
 from restore.cli.command import Command, exclusive
 from restore.cli.values import PATH, POSITIVE, Number, OneOf, Parsed, Whole
-from restore.formats.extensions import IMAGE_EXTENSIONS, format_for_extension
+from restore.formats.table import IMAGE_EXTENSIONS, USUAL_EXTENSIONS, format_for_extension
 from restore.image.options import DETECTORS, POLARITIES, parse_density
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,7 +30,8 @@ class Files:
     skip_existing: bool
     dry_run: bool
     value_range: tuple[float, float] | None
-    max_pixels: int
+    max_pixels: int | None
+    datasets: tuple[str, ...]
 
 
 class ImageCommand(Command):
@@ -101,7 +102,13 @@ def _file_options() -> list[click.Option]:
             ["--format", "extension"],
             type=Parsed("format", _extension, sorted(extension[1:] for extension in IMAGE_EXTENSIONS)),
             metavar="EXT",
-            help="Write this format: png, tif, jpg, bmp, gif, webp, pbm, pgm, ppm or npy.",
+            help=f"Write this format: {', '.join(extension[1:] for extension in USUAL_EXTENSIONS)}.",
+        ),
+        click.Option(
+            ["--dataset", "datasets"],
+            multiple=True,
+            metavar="NAME",
+            help="The HDF5 dataset or FITS extension to work on. Repeatable.  [default: the file's picture]",
         ),
         click.Option(["--force"], is_flag=True, help="Replace existing results in an output folder."),
         click.Option(["--skip-existing"], is_flag=True, help="Keep existing results; resumes a run that was cut off."),
@@ -117,9 +124,9 @@ def _file_options() -> list[click.Option]:
         click.Option(
             ["--max-pixels"],
             type=Whole(min=1),
-            default=10**9,
             metavar="N",
-            help="Refuse a file with more samples, all pages and channels counted.  [default: 1e9]",
+            help="Refuse a file with more samples, all pages and channels counted.  [default: any number, but at "
+            "most 1e9 held at once]",
         ),
     ]
 

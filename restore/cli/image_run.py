@@ -57,6 +57,7 @@ class ImageRun:
             list(files.inputs),
             destination,
             files.max_pixels,
+            files.datasets,
             recursive=files.recursive,
             force=files.force,
             skip_existing=files.skip_existing,

@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from restore.batch.identity import STREAM
-from restore.batch.job import Job, Outcome, Target, failure_from, seconds_since
+from restore.batch.job import Job, Outcome, failure_from, seconds_since
 from restore.batch.plan import safety
 from restore.batch.plan.jobs import Plan
-from restore.batch.plan.naming import Destination, is_nameless, single_destination
+from restore.batch.plan.naming import is_nameless, single_destination
 from restore.batch.plan.scan import is_folder
 from restore.batch.source import Source
 from restore.batch.work.detect import DetectTask
@@ -18,7 +18,7 @@ from restore.cli.following import report_outcome
 from restore.cli.image_run import ImageRun
 from restore.cli.reporter import Reporter
 from restore.errors import RestoreError
-from restore.formats.extensions import format_for_extension
+from restore.formats.table import mask_extension
 from restore.report.lines import detect_line
 
 
@@ -28,7 +28,10 @@ def map_bad_pixels(run: ImageRun, task: DetectTask) -> None:
     run.check_output(destination.file)
     plan = run.plan(None)
     pixel_map = PixelMap(plan.jobs)
-    target = _target(name, destination, pixel_map)
+    extension = destination.extension or mask_extension(1, pixel_map.shape[3])
+    target = destination.target_for(Job(Source(name), Path(name).name), extension)
+    if run.files.skip_existing or (destination.folder is not None and not run.files.force):
+        target = target._replace(overwrite=False)
     safety.refuse_overwriting([target.path], plan.protected())
     if destination.folder is not None and not (run.files.force or run.files.skip_existing):
         safety.refuse_existing([target.path])
@@ -56,11 +59,6 @@ def _name_of_frames(run: ImageRun) -> str:
         return first
     folder = Path(first)
     return f"{folder.resolve() if folder.name in ('', '..') else folder}.png"
-
-
-def _target(name: str, destination: Destination, pixel_map: PixelMap) -> Target:
-    extension = destination.extension or (".png" if pixel_map.shape[3] in (1, 3) else ".tif")
-    return Target(destination.path_for(Job(Source(name), Path(name).name), extension), format_for_extension(extension))
 
 
 def _make_map(

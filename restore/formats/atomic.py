@@ -6,6 +6,7 @@ alone, so that a rerun replaces what a killed run left. A lock tells such a left
 
 import contextlib
 import errno
+import filecmp
 import hashlib
 import os
 import re
@@ -26,6 +27,7 @@ _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
 _PATIENCE_SECONDS = 30
 _ADVICE = {
     None: "The disk may be full.",  # NumPy reports a short write without its cause
+    errno.EEXIST: "Move it away, or add --force to replace it.",
     errno.EINTR: "Run it again.",
     errno.ENOSPC: "Free some space or write to another disk.",
     errno.EDQUOT: "Free some space or write to another disk.",
@@ -55,15 +57,18 @@ if sys.platform != "win32":
 
 
 @contextlib.contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: str | os.PathLike[str], *, overwrite: bool = True) -> Iterator[BinaryIO]:
     """Give a stream whose bytes become the file `path` if the block ends without an exception.
 
     Missing folders are created. As with `cp`, a symbolic link is followed, a replaced file keeps its permissions
     and a read-only one is refused. Devices and pipes are written directly. Any `OSError` but a closed pipe
     becomes a `RestoreError`.
+
+    Without `overwrite`, a file that has the name by the time of the rename stays. That is an error unless it holds the
+    very same bytes, as when a cluster runs a job twice.
     """
     path = Path(path)
-    with write_errors(str(path)), path.open("ab") if is_device(path) else _replacing(_real(path)) as stream:
+    with write_errors(str(path)), path.open("ab") if is_device(path) else _replacing(_real(path), overwrite) as stream:
         yield stream
 
 
@@ -115,7 +120,7 @@ def _temporary_for(target: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _replacing(target: Path) -> Iterator[BinaryIO]:
+def _replacing(target: Path, overwrite: bool) -> Iterator[BinaryIO]:
     permissions = _prepare(target)
     temporary = _temporary_for(target)
     try:
@@ -128,13 +133,30 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
             _sync(stream)
             if sys.platform == "win32":  # cannot rename an open file; elsewhere the lock must outlast the rename
                 stream.close()
+            is_there = not overwrite and target.exists() and filecmp.cmp(temporary, target, shallow=False)
             with _unfinished.unless_leaving() as paths:
-                temporary.replace(target)
+                if is_there:
+                    temporary.unlink()
+                elif overwrite:
+                    temporary.replace(target)
+                else:
+                    _rename_if_free(temporary, target)
                 paths.discard(temporary)
     except BaseException:
         discard_temporary(target)
         _unfinished.paths.discard(temporary)
         raise
+
+
+def _rename_if_free(temporary: Path, target: Path) -> None:
+    try:
+        os.link(temporary, target)  # unlike a rename, it fails if the name is taken
+    except OSError:
+        if target.exists():
+            raise FileExistsError(errno.EEXIST, "it exists, as the result of another input or another run") from None
+        temporary.replace(target)  # a file system without links, where the lock still keeps other runs out
+    else:
+        temporary.unlink()
 
 
 def _prepare(target: Path) -> int | None:

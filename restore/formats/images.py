@@ -1,96 +1,101 @@
-"""Read and write image files of any supported format.
-
-Each format has a module with ``inspect(stream)``, ``read(stream, max_pixels)`` and ``write(picture, stream, workers)``,
-imported when first needed. `write` may return notices, and a lossy format adds ``degrade(picture)``. Their errors
-give the cause alone; the file's name is added here.
-"""
+"""Read and write image files of any format in the table, with errors that name the file."""
 
 import contextlib
 import errno
 import io
+import shutil
 import struct
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from restore.errors import RestoreError
 from restore.formats.atomic import atomic_write, is_device, write_errors
+from restore.formats.containers import NoClearPicture
 from restore.formats.conversion import fit
-from restore.formats.extensions import LOSSY_FORMATS, extension_for_format, extension_suits, format_of_content
 from restore.formats.library_logs import hushed
 from restore.formats.orientation import as_stored
-from restore.formats.picture import Header, Picture
-
-MAX_PIXELS = 10**9
-
-_MODULES = {
-    **dict.fromkeys(["pbm", "pgm", "ppm", "pnm"], "netpbm"),
-    **{format: f"pillow.{format}" for format in ("jpeg", "bmp", "gif", "webp")},
-    "npy": "npy",
-}
-_READERS = {"png": "png.reader", "tiff": "tiff.reader", **_MODULES}
-_WRITERS = {"png": "png.writer", "tiff": "tiff.writer", **_MODULES}
+from restore.formats.pages import Pages, Samples
+from restore.formats.picture import CannotHold, Header, Input, Picture
+from restore.formats.table import FORMATS, SIGNATURE_BYTES, format_of_content
 
 
-def read_picture(source: Path | bytes, *, name: str | None = None, max_pixels: int = MAX_PIXELS) -> Picture:
-    """Read a file, or its content, in the format that its first bytes show.
+@contextlib.contextmanager
+def open_picture(
+    source: Path | bytes, *, name: str | None = None, max_pixels: int | None = None, datasets: Sequence[str] = ()
+) -> Iterator[Picture]:
+    """A file, or its content, in the format that its first bytes show. Its pages can be read inside the block.
 
-    `name` is what errors call it. A picture of more than `max_pixels` samples is refused from its header.
+    `name` is what errors call it, `max_pixels` is as for `Header.check_size`, and `datasets` choose among the arrays
+    of a container.
     """
-    with _reading(source, _name_of(source, name)) as (stream, format):
-        return _module(_READERS, format).read(stream, max_pixels)
+    name = _name_of(source, name)
+    with contextlib.ExitStack() as resources:
+        file, format = _open(source, name, resources, max_pixels, datasets)
+        with _read_errors(name, format):
+            picture: Picture = _module(FORMATS[format].reader).read(file)
+        yield Picture.joined([part.mapped(lambda pages: _guarded(pages, name, format)) for part in picture.parts()])
 
 
-def probe(source: Path | bytes, *, name: str | None = None) -> Header:
+def read_picture(source: Path | bytes, *, name: str | None = None, max_pixels: int | None = None) -> Picture:
+    """The whole of a picture, in memory."""
+    with open_picture(source, name=name, max_pixels=max_pixels) as picture:
+        return picture.loaded()
+
+
+def probe(source: Path | bytes, *, name: str | None = None, datasets: Sequence[str] = ()) -> Header:
     """Read the header alone. A pipe is refused, since reading would use it up."""
     name = _name_of(source, name)
     if isinstance(source, Path) and source.is_fifo():
         raise RestoreError(f"cannot look into {name}: it is a pipe. Give it on stdin, as '-'.")
-    with _reading(source, name) as (stream, format):
-        header: Header = _module(_READERS, format).inspect(stream)
-    if format in LOSSY_FORMATS:
-        format = "tiff" if header.channels == 4 else "png"
-    if isinstance(source, Path) and extension_suits(source.suffix, format):
-        return header
-    return replace(header, default_extension=extension_for_format(format))
+    with contextlib.ExitStack() as resources:
+        file, format = _open(source, name, resources, None, datasets)
+        with _read_errors(name, format):
+            return replace(_module(FORMATS[format].reader).inspect(file), format=format)
 
 
 def check_writable(picture: Picture, format: str, name: str | Path) -> None:
     """Raise now the error that `write_picture` would raise if `format` cannot hold these samples."""
     with _writing(str(name)):
-        fit(picture, format)
+        fit(picture, FORMATS[format])
 
 
-def write_picture(picture: Picture, target: Path | BinaryIO, format: str, *, workers: int = 1) -> list[str]:
+def write_picture(
+    picture: Picture, target: Path | BinaryIO, format: str, *, workers: int = 1, overwrite: bool = True
+) -> list[str]:
     """Write to a stream, or atomically to a path, and return notices of what was lost.
 
-    Nothing is written if `format` cannot hold the samples. The bytes do not depend on `workers`.
+    Nothing is written if `format` cannot hold the samples. Pages are asked for once, in order. The bytes do not
+    depend on `workers`.
     """
     name = str(target) if isinstance(target, Path) else "the output"
     with _writing(name):
-        picture, notices = fit(picture, format)
-    opened = atomic_write(target) if isinstance(target, Path) else contextlib.nullcontext(target)
+        picture, notices = fit(picture, FORMATS[format])
+    opened = atomic_write(target, overwrite=overwrite) if isinstance(target, Path) else contextlib.nullcontext(target)
     with write_errors(name), opened as stream, _writing(name):
         if isinstance(target, Path) and not is_device(target):
             return notices + _encode(picture, stream, format, workers)
-        buffer = io.BytesIO()  # a pipe cannot seek, nor take back half a picture
-        notices += _encode(picture, buffer, format, workers)
-        stream.write(buffer.getbuffer())
+        # A pipe cannot seek, nor take back half a picture.
+        with tempfile.TemporaryFile() if len(picture.samples) > 1 or picture.further else io.BytesIO() as whole:
+            notices += _encode(picture, cast(BinaryIO, whole), format, workers)
+            whole.seek(0)
+            shutil.copyfileobj(whole, stream)
         stream.flush()
     return notices
 
 
 def samples_as_written(picture: Picture, format: str) -> np.ndarray:
     """The samples that a file in `format` would give back, in the shape of `picture.samples`."""
-    if format not in ("jpeg", "gif"):
+    if not FORMATS[format].degrades:
         return picture.samples
-    fitted, _ = fit(picture, format)
-    samples = _module(_WRITERS, format).degrade(fitted)
+    fitted, _ = fit(picture, FORMATS[format])
+    samples = _module(FORMATS[format].writer).degrade(fitted)
     return samples if fitted.metadata.orientation != 1 else as_stored(samples, picture.metadata.orientation)
 
 
@@ -98,24 +103,54 @@ def _name_of(source: Path | bytes, name: str | None) -> str:
     return name or ("the input" if isinstance(source, bytes) else str(source))
 
 
-def _module(modules: dict[str, str], format: str) -> ModuleType:
-    return import_module(f"restore.formats.{modules[format]}")
+def _module(name: str) -> ModuleType:
+    return import_module(f"restore.formats.{name}")
 
 
 def _encode(picture: Picture, stream: BinaryIO, format: str, workers: int) -> list[str]:
-    return _module(_WRITERS, format).write(replace(picture, format=format), stream, workers) or []
+    return _module(FORMATS[format].writer).write(replace(picture, format=format), stream, workers) or []
+
+
+def _open(
+    source: Path | bytes, name: str, resources: contextlib.ExitStack, max_pixels: int | None, datasets: Sequence[str]
+) -> tuple[Input, str]:
+    with _read_errors(name, None):
+        if isinstance(source, Path) and source.is_fifo():
+            source = source.read_bytes()
+        path = None if isinstance(source, bytes) else Path(source)
+        stream = io.BytesIO(cast(bytes, source)) if path is None else resources.enter_context(path.open("rb"))
+        return Input(stream, path, resources, max_pixels, tuple(datasets)), _identify(stream)
+
+
+def _identify(stream: BinaryIO) -> str:
+    start = stream.read(SIGNATURE_BYTES)
+    stream.seek(0)
+    if not start:
+        raise NoClearPicture("the file is empty.")
+    if format := format_of_content(start):
+        return format
+    *labels, last = dict.fromkeys(format.label for format in FORMATS.values() if format.signature)
+    raise NoClearPicture(f"it is not a {', '.join(labels)} or {last} file. Convert it to one.")
+
+
+def _guarded(samples: Samples, name: str, format: str) -> Samples:
+    """Damage may come to light only when a late page is read."""
+
+    def read(start: int, stop: int) -> np.ndarray:
+        with _read_errors(name, format):
+            return samples[start:stop]
+
+    return Pages(samples.shape, samples.dtype, read) if isinstance(samples, Pages) else samples
 
 
 @contextlib.contextmanager
-def _reading(source: Path | bytes, name: str) -> Iterator[tuple[BinaryIO, str]]:
-    """Open `source` and tell its format. Whatever goes wrong in the block becomes a `RestoreError`."""
-    format = None
+def _read_errors(name: str, format: str | None) -> Iterator[None]:
+    """Whatever goes wrong in the block becomes a `RestoreError`."""
     try:
-        with _seekable(source) as stream, hushed(name):
-            format = _identify(stream)
-            yield stream, format
+        with hushed(name):
+            yield
     except RestoreError as error:
-        raise RestoreError(f"cannot read {name}: {error}") from error
+        raise type(error)(f"cannot read {name}: {error}") from error
     except MemoryError as error:
         raise RestoreError(f"cannot read {name}: it does not fit in memory. Use a larger machine.") from error
     except ImportError:
@@ -124,33 +159,15 @@ def _reading(source: Path | bytes, name: str) -> Iterator[tuple[BinaryIO, str]]:
         raise RestoreError(f"cannot read {name}: {_cause(error, format)}") from error
 
 
-def _seekable(source: Path | bytes) -> BinaryIO:
-    if isinstance(source, bytes):
-        return io.BytesIO(source)
-    path = Path(source)
-    return io.BytesIO(path.read_bytes()) if path.is_fifo() else path.open("rb")
-
-
-def _identify(stream: BinaryIO) -> str:
-    start = stream.read(32)
-    stream.seek(0)
-    if not start:
-        raise RestoreError("the file is empty.")
-    if format := format_of_content(start):
-        return format
-    raise RestoreError("it is not a PNG, TIFF, JPEG, BMP, GIF, WebP, PBM, PGM, PPM or .npy image. Convert it to one.")
-
-
 def _cause(error: Exception, format: str | None) -> str:
     if format is None or (isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)):
         return f"{getattr(error, 'strerror', None) or error}."
+    label = FORMATS[format].label
     if isinstance(error, EOFError):
-        return f"the {format.upper()} file is truncated. Copy or export it again."
+        return f"the {label} file is truncated. Copy or export it again."
     is_telling = str(error) and not isinstance(error, LookupError | TypeError | AttributeError | struct.error)
     detail = f" ({' '.join(str(error).split())[:200]})" if is_telling else ""
-    return (
-        f"the {format.upper()} file is damaged, truncated or of an unsupported kind{detail}. Copy or export it again."
-    )
+    return f"the {label} file is damaged, truncated or of an unsupported kind{detail}. Copy or export it again."
 
 
 @contextlib.contextmanager
@@ -158,5 +175,5 @@ def _writing(name: str) -> Iterator[None]:
     try:
         with hushed(name):
             yield
-    except RestoreError as error:
+    except CannotHold as error:
         raise RestoreError(f"cannot write {name}: {error}") from error

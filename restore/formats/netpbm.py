@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.formats.picture import Header, Metadata, Picture, colour_of, from_bits, row_bands
+from restore.formats.picture import Header, Input, Metadata, Picture, colour_of, from_bits, row_bands
 
 _FORMATS = ("pbm", "pgm", "ppm")
 """In the order of their magic numbers: P1 to P3 as text, and P4 to P6 as binary."""
@@ -40,14 +40,15 @@ class _Page:
         return -(-self.width // 8) if self.format == "pbm" else self.width * self.channels * self.dtype.itemsize
 
 
-def inspect(stream: BinaryIO) -> Header:
-    page, offsets, _ = _survey(stream)
+def inspect(file: Input) -> Header:
+    page, offsets, _ = _survey(file.stream)
     return _header(page, len(offsets))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(file: Input) -> Picture:
+    stream = file.stream
     page, offsets, comments = _survey(stream)
-    _header(page, len(offsets)).check_size(max_pixels)
+    _header(page, len(offsets)).check_size(file.max_pixels)
     samples = np.empty((len(offsets), page.height, page.width, page.channels), page.dtype)
     for offset, out in zip(offsets, samples, strict=True):
         stream.seek(offset)

@@ -1,12 +1,15 @@
 """NumPy's .npy files. Only plain numbers are read, so nothing is ever unpickled."""
 
+import io
+from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from restore.errors import RestoreError
-from restore.formats.picture import Header, Metadata, Picture, colour_of, from_bits, row_bands, split_alpha
+from restore.formats.pages import Pages, page_groups
+from restore.formats.picture import Header, Input, Metadata, Picture, colour_of, from_bits, read_array, split_alpha
 
 _MOST_CHANNELS = 4
 """A longer last axis of three is a width."""
@@ -23,21 +26,28 @@ class _Layout(NamedTuple):
     dtype: np.dtype
 
 
-def inspect(stream: BinaryIO) -> Header:
-    return _header(_read_layout(stream))
+def inspect(file: Input) -> Header:
+    return _header(_read_layout(file.stream))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(file: Input) -> Picture:
+    stream = file.stream
     layout = _read_layout(stream)
-    header = _header(layout)
-    header.check_size(max_pixels)
-    values = np.empty(header.sample_count, layout.dtype)
-    if stream.readinto(values.view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
+    header, first = _header(layout), stream.tell()
+    header.check_size(file.max_pixels)
+    if stream.seek(0, io.SEEK_END) < first + header.sample_count * layout.dtype.itemsize:
         raise EOFError
-    array = values.reshape(layout.shape, order="F" if layout.is_fortran else "C")
-    is_bilevel = layout.dtype == bool
-    pixels = np.ascontiguousarray(from_bits(array) if is_bilevel else array, header.dtype)
-    samples, alpha = split_alpha(pixels.reshape(header.pages, header.height, header.width, -1), header.channels)
+    shape, is_bilevel = _four_axes(layout.shape), layout.dtype == bool
+
+    @lru_cache(1)  # for the alpha channel
+    def decode(start: int, stop: int) -> np.ndarray:
+        offset = first + start * header.page_samples * layout.dtype.itemsize
+        values = read_array(stream, offset, (stop - start) * header.page_samples, layout.dtype)
+        array = values.reshape(layout.shape, order="F") if layout.is_fortran else values
+        return np.ascontiguousarray(from_bits(array) if is_bilevel else array, header.dtype).reshape(-1, *shape[1:])
+
+    pixels = Pages(shape, header.dtype, decode)
+    samples, alpha = split_alpha(pixels if header.at_once else pixels[:], header.channels)
     metadata = Metadata(native=layout, notices=(_ALPHA_NOTICE,) * header.extra_channels)
     return Picture(samples, colour_of(header.channels), alpha, bilevel=is_bilevel, format="npy", metadata=metadata)
 
@@ -47,9 +57,10 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
     shape, _, dtype = source if isinstance(source, _Layout) else _layout_for(picture)
     fields = {"descr": npy_format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(stream, fields)
-    for page in range(len(picture.samples)):
-        for rows in row_bands(picture.samples):
-            stream.write(np.ascontiguousarray(picture.pixels(page, rows), dtype).data)
+    for part in picture.parts():
+        for group in map(part.pages, page_groups(part.samples.shape)):
+            pixels = group.samples if group.alpha is None else np.concatenate([group.samples, group.alpha], axis=3)
+            stream.write(np.ascontiguousarray(pixels, dtype).data)
 
 
 def _read_layout(stream: BinaryIO) -> _Layout:
@@ -68,7 +79,8 @@ def _header(layout: _Layout) -> Header:
     pages, height, width, channels = _four_axes(layout.shape)
     dtype = np.dtype(np.uint8) if layout.dtype == bool else layout.dtype.newbyteorder("=")
     has_alpha = int(channels == 4)
-    return Header("npy", pages, height, width, channels - has_alpha, dtype, has_alpha)
+    at_once = None if layout.is_fortran else 1  # in Fortran's order, each page is spread over the whole file
+    return Header("npy", pages, height, width, channels - has_alpha, dtype, has_alpha, at_once)
 
 
 def _four_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -81,6 +93,7 @@ def _four_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def _layout_for(picture: Picture) -> _Layout:
     """The fewest axes that will be read back with the same meaning."""
-    full = (*picture.samples.shape[:3], picture.pixels(0, slice(1)).shape[-1])
+    _, height, width, channels = picture.samples.shape
+    full = sum(len(part.samples) for part in picture.parts()), height, width, channels + picture.extra_channels
     shape = next(shape for shape in (full[1:3], full[1:], full[:3], full) if _four_axes(shape) == full)
     return _Layout(shape, False, np.dtype(bool) if picture.bilevel else picture.samples.dtype)

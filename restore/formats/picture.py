@@ -1,17 +1,25 @@
 """A picture as every format's reader gives it and every writer takes it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, NamedTuple, Self
 
 import numpy as np
 
 from restore.errors import RestoreError
+from restore.formats.pages import Samples, mapped
 
 Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 """What the channels mean. "bands" are any number of measurements with no agreed colour."""
 
 METRES_PER_INCH = 0.0254
+MAX_PIXELS = 10**9
+
+
+class CannotHold(RestoreError):
+    """A writer's refusal. The file's name is yet to be added."""
 
 
 class Resolution(NamedTuple):
@@ -63,17 +71,22 @@ class Metadata:
     """What another format would lose of `native`, in words for the user."""
     notices: tuple[str, ...] = ()
     """What no output will hold, in sentences for the user."""
+    history: str = ""
+    """What was done to the samples, for a format that keeps a log."""
+    result_name: Callable[[str | None], str] | None = None
+    """For a file of a set whose members name each other: the name of a member's result, or given None of this one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
     """The samples of an image file, and everything needed to write them back."""
 
-    samples: np.ndarray
+    samples: Samples
     """(pages, height, width, channels) in native byte order: colour channels only, a palette expanded, higher
-    values brighter (in CMYK, more ink), and rows as stored, before any orientation. May be a strided view."""
+    values brighter (in CMYK, more ink), and rows as stored, before any orientation. May be a strided view.
+    From or for a format that streams, it may be `Pages`, and so may `alpha` and `absent`."""
     colour: Colour
-    alpha: np.ndarray | None = None
+    alpha: Samples | None = None
     """(pages, height, width, extra channels), of the samples' type."""
     premultiplied: bool = False
     """Whether the samples are already multiplied by the first extra channel."""
@@ -83,13 +96,23 @@ class Picture:
     """Whether the file is a min-is-white TIFF other than a fax, so that it stores high values for dark samples."""
     declared_range: tuple[int, int] | None = None
     """The lowest and highest possible sample, where the file states a range narrower than the type's."""
+    nodata: float | None = None
+    """The value that the file declares to mean no reading. May be NaN."""
+    absent: Samples | None = None
+    """True at the samples that the file marks as having no reading, whatever their value."""
+    name: str = ""
+    """Of the array within a container."""
     format: str | None = None
     lossy: bool = False
     quantization: list[np.ndarray] | None = None
     """A JPEG's 8×8 tables in natural order, luma first."""
     metadata: Metadata = field(default_factory=Metadata)
     further: tuple["Picture", ...] = ()
-    """A TIFF's later pages, from the first that differs in size or type: one picture for each run of like pages."""
+    """A container's other chosen arrays, or a TIFF's later runs of like pages where they differ in size or type."""
+
+    @property
+    def extra_channels(self) -> int:
+        return 0 if self.alpha is None else self.alpha.shape[3]
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -100,27 +123,39 @@ class Picture:
         """Each run of like pages as a picture by itself."""
         return [replace(self, further=()), *self.further]
 
+    def mapped(self, change: Callable[[Samples], Samples]) -> Self:
+        """With `change` applied to the samples and to the arrays that lie over them."""
+        arrays = {name: getattr(self, name) for name in ("samples", "alpha", "absent")}
+        return replace(self, **{name: change(array) for name, array in arrays.items() if array is not None})
+
+    def pages(self, which: slice) -> Self:
+        """Some pages of the first part, in memory."""
+        return replace(self.mapped(lambda array: array[which]), further=())
+
+    def loaded(self) -> "Picture":
+        """With every page in memory."""
+        return Picture.joined([part.pages(slice(None)) for part in self.parts()])
+
     @classmethod
-    def plain(cls, samples: np.ndarray, *, like: "Picture | None" = None) -> Self:
+    def plain(cls, samples: Samples, *, like: "Picture | None" = None) -> Self:
         """A picture of `samples` alone, shown with the orientation and timing of `like`. True becomes 255."""
         if samples.dtype == bool:
-            samples = from_bits(samples)
+            samples = mapped(samples, from_bits)
         shown = like.metadata if like is not None else Metadata()
         durations = shown.durations if len(shown.durations or ()) == len(samples) else None
         metadata = Metadata(orientation=shown.orientation, durations=durations, plays=shown.plays)
         return cls(samples, colour_of(samples.shape[3]), metadata=metadata)
 
-    def with_samples(self, samples: np.ndarray) -> Self:
+    def with_samples(self, samples: Samples) -> Self:
         """This picture with other samples of the same shape and type. Bilevel ones are rounded to 0 or 255."""
         if (samples.shape, samples.dtype) != (self.samples.shape, self.samples.dtype):
             raise ValueError(f"expected {self.samples.dtype}{self.samples.shape}, got {samples.dtype}{samples.shape}")
-        return replace(self, samples=from_bits(samples > 127) if self.bilevel else samples)
+        return replace(self, samples=mapped(samples, lambda pages: from_bits(pages > 127)) if self.bilevel else samples)
 
     def pixels(self, page: int, rows: slice = slice(None)) -> np.ndarray:
         """Rows of one page, with the extra channels after the colour channels."""
-        if self.alpha is None:
-            return self.samples[page, rows]
-        return np.concatenate([self.samples[page, rows], self.alpha[page, rows]], axis=-1)
+        arrays = [array[page : page + 1][0, rows] for array in (self.samples, self.alpha) if array is not None]
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -134,33 +169,64 @@ class Header:
     channels: int
     dtype: np.dtype
     extra_channels: int = 0
-    default_extension: str | None = None
-    """The extension that a result should get, or None if the input's own serves."""
+    at_once: int | None = None
+    """How many pages must be decoded together, if not all."""
+    linked: tuple[str, ...] = ()
+    """The other files that it draws on."""
     further: tuple["Header", ...] = ()
     """As in `Picture`."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return replace(parts[0], further=tuple(parts[1:]))
+
+    @property
+    def all_pages(self) -> int:
+        return sum(part.pages for part in (self, *self.further))
 
     @property
     def sample_count(self) -> int:
         """All pages and channels counted."""
-        own = self.pages * self.height * self.width * (self.channels + self.extra_channels)
-        return own + sum(part.sample_count for part in self.further)
+        return sum(part.pages * part.page_samples for part in (self, *self.further))
 
     @property
-    def mask_extension(self) -> str:
-        """The extension of a format that holds a mask of this picture."""
-        return ".png" if self.pages == 1 and self.channels in (1, 3) and not self.further else ".tif"
+    def page_samples(self) -> int:
+        return self.height * self.width * (self.channels + self.extra_channels)
 
-    def check_size(self, max_pixels: int) -> None:
-        """Refuse a picture that is empty or has more than `max_pixels` samples."""
+    @property
+    def held_samples(self) -> int:
+        """The most that must be in memory at once."""
+        return max((part.at_once or part.pages) * part.page_samples for part in (self, *self.further))
+
+    def check_size(self, max_pixels: int | None) -> None:
+        """Refuse a picture that is empty, or has more than `max_pixels` samples.
+
+        If that is None, `MAX_PIXELS` applies, and only to the samples that are held at once.
+        """
         if any(min(part.pages, part.height, part.width, part.channels) < 1 for part in (self, *self.further)):
             raise RestoreError("the picture has no pixels.")
-        if self.sample_count > max_pixels:
-            pages = f" on {self.pages:,} pages" if self.pages > 1 else ""
+        count, limit = (self.sample_count, max_pixels) if max_pixels else (self.held_samples, MAX_PIXELS)
+        if count > limit:
+            counted = count // self.page_samples
+            pages = f" on {counted:,} pages" if counted > 1 else ""
             size = "its pages" if self.further else f"{self.width}×{self.height} pixels{pages}"
             raise RestoreError(
-                f"{size} make {self.sample_count:,} samples, over the limit of {max_pixels:,}. "
+                f"{size} make {count:,} samples, over the limit of {limit:,}. "
                 "Raise --max-pixels if the file is sound and there is memory for it."
             )
+
+
+class Input(NamedTuple):
+    """An open file, and what is asked of its reader."""
+
+    stream: BinaryIO
+    path: Path | None
+    """None for content that came through a pipe."""
+    resources: ExitStack
+    """Takes whatever must stay open for as long as pages may be read."""
+    max_pixels: int | None
+    """For `Header.check_size`, which a reader calls before it decodes anything."""
+    datasets: tuple[str, ...]
 
 
 def colour_of(channels: int) -> Colour:
@@ -173,9 +239,11 @@ def from_bits(bits: np.ndarray) -> np.ndarray:
     return np.multiply(bits, 255, dtype=np.uint8, casting="unsafe")
 
 
-def split_alpha(pixels: np.ndarray, channels: int) -> tuple[np.ndarray, np.ndarray | None]:
+def split_alpha(pixels: Samples, channels: int) -> tuple[Samples, Samples | None]:
     """Views of the first `channels` channels and of the others, if there are any."""
-    return pixels[..., :channels], pixels[..., channels:] if pixels.shape[-1] > channels else None
+    if pixels.shape[-1] <= channels:
+        return pixels, None
+    return mapped(pixels, lambda pages: pages[..., :channels]), mapped(pixels, lambda pages: pages[..., channels:])
 
 
 def row_bands(samples: np.ndarray, size: int = 1 << 20) -> list[slice]:
@@ -183,3 +251,12 @@ def row_bands(samples: np.ndarray, size: int = 1 << 20) -> list[slice]:
     _, height, width, channels = samples.shape
     rows = max(1, size // (width * channels * samples.itemsize))
     return [slice(top, min(top + rows, height)) for top in range(0, height, rows)]
+
+
+def read_array(stream: BinaryIO, offset: int, count: int, dtype: np.dtype) -> np.ndarray:
+    """`count` values from `offset` on. Read and not mapped, since mapped pages would stay in memory."""
+    values = np.empty(count, dtype)
+    stream.seek(offset)
+    if stream.readinto(values.view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
+        raise EOFError
+    return values

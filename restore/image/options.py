@@ -14,6 +14,7 @@ REFINEMENTS = ("none", "steer", "full")
 POLARITIES = ("both", "bright", "dark")
 NOISE_KINDS = ("salt-pepper", "salt", "pepper", "random")
 NOISE_CHANNELS = ("independent", "together")
+FRAME_CONTEXT = 2  # the frames on each side that a frame is compared with, across frames
 
 
 def find_method(name: str) -> str:

@@ -25,11 +25,11 @@ def test_a_scan_passes_over_what_is_not_an_input_and_says_so():
     for name in ("a.png", "a.restored.png", "a.mask.png", "a.simulated.png", ".hidden.png", "only.restored.png"):
         save(f"in/{name}")
     save("in/sub/b.png")
-    for name in ("x.fits", "y.FITS", "notes"):
+    for name in ("x.xcf", "y.XCF", "notes"):
         Path("in", name).touch()
     result = run("denoise in --dry-run --json")
     assert [json.loads(line)["input"] for line in result.stdout.splitlines()] == ["in/a.png", "in/only.restored.png"]
-    assert "2 .fits, 1 without extension" in result.stderr and "-r" in result.stderr
+    assert "2 .xcf, 1 without extension" in result.stderr and "-r" in result.stderr
 
 
 @pytest.mark.parametrize("output", ["", "-o in/out --force"])

@@ -196,13 +196,13 @@ def test_max_pixels_refuses_from_the_header():
         "--seed -1",
         "--jobs 0",
         "--range 5 5",
-        "--format fits",
+        "--format xcf",
         "--report r.txt",
         "--simulate",
         "--simulate --noise 0.3 --mask a.png",
         "--force --skip-existing",
         "--format tif -o b.png",
-        "-o b.fits",
+        "-o b.xcf",
     ],
 )
 def test_wrong_usage_names_the_flag_and_does_nothing(words):

@@ -13,12 +13,12 @@ import pytest
 from PIL import Image, ImageOps
 
 from restore.errors import RestoreError
-from restore.formats.extensions import format_for_extension
 from restore.formats.images import check_writable, probe, read_picture, write_picture
 from restore.formats.orientation import aligned_samples
 from restore.formats.picture import Picture
+from restore.formats.table import format_for_extension, result_extension
 
-FORMATS = ["png", "tiff", "jpeg", "bmp", "gif", "webp", "ppm", "npy"]
+FORMATS = ["png", "tiff", "jpeg", "bmp", "gif", "webp", "ppm", "npy", "fits", "fits.gz", "hdf5"]
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_an_exif_block_too_large_for_jpeg_leaves_its_orientation(photo, rewrite)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
-@pytest.mark.parametrize("format", FORMATS[:-1])
+@pytest.mark.parametrize("format", FORMATS[:7])
 def test_a_picture_and_its_mask_stay_upright(photo, rewrite, orientation, format):
     source = photo(orientation)
     picture = read_picture(source)
@@ -116,6 +116,11 @@ def test_transparency_is_never_lost(noise, rewrite, format):
         ("a.pnm", "ppm", None),
         ("a.pgm", "ppm", ".ppm"),
         ("a.jpg", "jpeg", ".png"),
+        ("a.png", "jpeg", None),
+        ("a.png", "gif", None),
+        ("a.tif", "webp", ".png"),
+        ("a.h5", "fits", ".fits"),
+        ("a.fits", "fits.gz", ".fits.gz"),
         ("a.gif", "gif", ".png"),
         ("a.webp", "webp", ".png"),
         ("a.bmp", "bmp", None),
@@ -125,14 +130,15 @@ def test_transparency_is_never_lost(noise, rewrite, format):
 def test_probe_goes_by_content(noise, tmp_path, name, format, extension):
     write_picture(Picture.plain(noise((1, 5, 6, 3))), tmp_path / name, format)
     header = probe(tmp_path / name)
-    assert (header.format, header.default_extension, header.dtype) == (format, extension, np.uint8)
+    assert (header.format, header.dtype) == (format, np.uint8)
+    assert result_extension(name[1:], header.format, header.channels) == (extension or name[1:])
     assert (header.pages, header.height, header.width, header.channels) == (1, 5, 6, 3)
 
 
 def test_extensions_ignore_case():
     assert [format_for_extension(word) for word in (".JPG", "tif", "TIFF")] == ["jpeg", "tiff", "tiff"]
     with pytest.raises(RestoreError, match=r"\.png"):
-        format_for_extension(".fits")
+        format_for_extension(".xcf")
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -176,7 +182,7 @@ def test_a_truncated_file_is_refused_or_whole(noise, rewrite, format, capfd):
             assert np.array_equal(read_picture(content[:size], name="cut").samples, whole)
         except RestoreError as error:
             refused += "cut" in str(error)
-    assert refused >= len(content) // 7 - 1 and capfd.readouterr().err == ""
+    assert refused >= len(content.rstrip(b"\0")) // 7 - 1 and capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -205,5 +211,5 @@ def test_a_tiff_passes_through_a_pipe(noise, tmp_path):
 
 
 def test_the_light_modules_import_nothing_heavy():
-    script = "import sys; from restore.formats import atomic, extensions, text; sys.exit('numpy' in sys.modules)"
+    script = "import sys; from restore.formats import atomic, containers, names, text; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -10,6 +10,7 @@ from restore.errors import RestoreError
 from restore.formats.images import probe, read_picture, samples_as_written
 from restore.formats.picture import Picture
 from restore.formats.quantization import quantization_tables
+from restore.formats.table import result_extension
 
 # The first row and column of the luminance table in ITU-T T.81, Annex K, which quality 50 uses unscaled.
 ANNEX_K_ROW, ANNEX_K_COLUMN = [16, 11, 10, 16, 24, 40, 51, 61], [16, 12, 14, 14, 18, 24, 49, 72]
@@ -37,7 +38,7 @@ def test_a_jpeg_that_ends_early_is_told_from_a_grey_one(noise, saved, mode, rest
 def test_cmyk_jpeg_is_ink_and_goes_to_tiff(rewrite, saved):
     content = saved(Image.new("CMYK", (8, 8), (200, 0, 50, 10)), "JPEG", quality=100)
     picture = read_picture(content)
-    assert probe(content).default_extension == ".tif"
+    assert result_extension(".jpg", "jpeg", probe(content).channels) == ".tif"
     for format in ("tiff", "jpeg"):
         image = Image.open(io.BytesIO(rewrite(picture, format)[0]))
         assert image.mode == "CMYK" and image.getpixel((3, 3)) == pytest.approx((200, 0, 50, 10), abs=1)

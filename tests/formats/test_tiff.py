@@ -1,4 +1,5 @@
 import io
+from html import escape
 
 import imagecodecs
 import numpy as np
@@ -9,6 +10,7 @@ from PIL import Image, ImageSequence
 from restore.errors import RestoreError
 from restore.formats.images import probe, read_picture
 from restore.formats.tiff import writer
+from tests.cli.driving import run
 
 
 def tiff(data, **options):
@@ -214,3 +216,91 @@ def test_a_stack_that_is_cut_short_is_not_taken_for_a_smaller_one(noise, options
     source = tiff(noise((6, 40, 40)), **options)
     with pytest.raises(RestoreError, match="truncated"):
         read_picture(source[: len(source) // 2])
+
+
+@pytest.mark.parametrize("dialect", [{"imagej": True}, {"ome": True}], ids=str)
+def test_a_microscopists_colour_table_is_only_a_way_to_show_the_values(noise, rewrite, dialect):
+    data, table = noise((2, 6, 8)), noise((3, 256), "uint16")
+    source = tiff(data, colormap=table, photometric="palette", **dialect)
+    after = opened(rewrite(source, "tiff")[0])
+    assert np.array_equal(read_picture(source).samples[..., 0], data) and np.array_equal(after.asarray(), data)
+    assert np.array_equal(after.pages[0].colormap, table)
+
+
+def test_an_imagej_stack_cut_in_its_second_page_is_not_taken_for_one_page(noise, rewrite):
+    source = tiff(noise((6, 40, 40)), imagej=True, truncate=True)
+    with pytest.raises(RestoreError, match="fewer than the 6 pages"):
+        read_picture(source[: -4 * 1600 - 800])
+    assert "declares 6 pages but holds 1" in rewrite(source[: -5 * 1600], "tiff")[1][0]
+
+
+@pytest.mark.parametrize("options", [{"byteorder": ">"}, {"compression": "zlib"}], ids=str)
+def test_a_large_imagej_stack_has_one_directory_and_is_no_bigtiff(noise, rewrite, monkeypatch, options):
+    data = noise((5, 6, 7), "uint16")
+    monkeypatch.setattr(writer, "_CLASSIC_LIMIT", 100)
+    after = opened(rewrite(tiff(data, imagej=True, **options), "tiff")[0])
+    assert (after.is_bigtiff, len(after.pages)) == (False, 1) and np.array_equal(after.asarray(), data)
+
+
+def ome_xml(*places):
+    """For one image of 6×7 pages. Each place is the content of a TiffData element, from its attributes on."""
+    size = f'SizeX="7" SizeY="6" SizeZ="{len(places)}" SizeC="1" SizeT="1"'
+    planes = "".join(f'<TiffData FirstZ="{z}" PlaneCount="1" {place}</TiffData>' for z, place in enumerate(places))
+    pixels = f'<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint8" {size}>{planes}</Pixels>'
+    return f'<?xml version="1.0"?><OME UUID="urn:uuid:0"><Image ID="Image:0">{pixels}</Image></OME>'
+
+
+def test_ome_directory_numbers_follow_when_a_thumbnail_goes(noise, rewrite):
+    data, first = noise((2, 6, 7)), {"description": ome_xml('IFD="0">', 'IFD="2">')}
+    source = pages((data[0], first), (data[0, :2, :2], {"subfiletype": 1}), (data[1], {}))
+    after = opened(rewrite(source, "tiff")[0])
+    assert len(after.pages) == 2 and np.array_equal(after.asarray(), data) and 'IFD="1"' in after.ome_metadata
+
+
+def test_the_results_of_an_ome_set_name_each_other(noise, tmp_path):
+    data, names = noise((2, 6, 7)), ["a&b.ome.tif", "c.ome.tif"]
+    xml = ome_xml(*(f'IFD="0"><UUID FileName="{escape(name)}">urn:uuid:{z}</UUID>' for z, name in enumerate(names)))
+    for z, name in enumerate(names):
+        own = xml.replace('UUID="urn:uuid:0"', f'UUID="urn:uuid:{z}"')
+        tifffile.imwrite(tmp_path / name, data[z], description=own, metadata=None)
+    run("noise --noise 1 --kind salt", tmp_path)
+    for name in names:
+        assert (
+            tifffile.imread(tmp_path / name.replace(".ome", ".noisy.ome")).tolist() == np.full((2, 6, 7), 255).tolist()
+        )
+
+
+def test_each_page_keeps_its_kind_of_alpha(noise, rewrite):
+    kinds = ["assocalpha", "unassalpha", "unspecified"]
+    source = pages(*((noise((4, 5, 4)), {"photometric": "rgb", "extrasamples": [kind]}) for kind in kinds))
+    assert [page.extrasamples for page in opened(rewrite(source, "tiff")[0]).pages] == [(1,), (2,), (0,)]
+
+
+@pytest.mark.parametrize(("text", "value"), [("-9999", -9999), ("-3.40282346639e+38", np.finfo("f4").min), ("x", None)])
+def test_gdal_declares_no_data(noise, rewrite, text, value):
+    source = tiff(noise((5, 6), "f4"), extratags=[(42113, "s", 0, text)])
+    assert read_picture(source).nodata == read_picture(rewrite(source, "tiff")[0]).nodata == value
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_a_sparse_file_stays_sparse(noise, rewrite, compression):
+    tiles = [noise((16, 16), "i2"), None, None, noise((4, 8), "i2")]
+    source = tiff(iter(tiles), shape=(20, 24), dtype="i2", tile=(16, 16), compression=compression)
+    absent = read_picture(source).absent[0, ..., 0]
+    assert absent[:16, 16:].all() and absent[16:, :16].all() and absent.sum() == 16 * 8 + 4 * 16
+    after = opened(rewrite(source, "tiff")[0]).pages[0]
+    assert [size > 0 for size in after.databytecounts] == [True, False, False, True]
+    assert np.array_equal(after.asarray(), opened(source).asarray())
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_a_lerc_mask_is_kept(noise, rewrite, dtype):
+    data, valid = noise((16, 16), dtype), noise((16, 16), bool)
+    segments = iter([bytes(imagecodecs.lerc_encode(data, masks=valid))])
+    source = tiff(segments, shape=data.shape, dtype=dtype, compression="lerc", rowsperstrip=16)
+    assert np.array_equal(read_picture(source).absent[0, ..., 0], ~valid)
+    content = rewrite(source, "tiff")[0]
+    page = opened(content).pages[0]
+    samples, mask = imagecodecs.lerc_decode(content[page.dataoffsets[0] :][: page.databytecounts[0]], masks=True)
+    assert np.array_equal(mask, valid) and np.array_equal(samples[valid], data[valid])
+    assert "no data" in rewrite(source, "npy")[1][0]

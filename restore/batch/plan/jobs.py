@@ -1,8 +1,9 @@
 """From the command line's paths to a list of jobs. Nothing is decoded and no result is written here."""
 
+import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,9 @@ from restore.batch.plan.references import ReferenceFolder
 from restore.batch.plan.scan import Found, Scan, counted, is_folder
 from restore.batch.source import Source, is_stream, open_source
 from restore.errors import RestoreError
+from restore.formats.containers import EVERY_ARRAY, NoClearPicture
+from restore.formats.names import split_extension
+from restore.formats.table import names_container
 
 if TYPE_CHECKING:
     from restore.formats.picture import Header
@@ -25,7 +29,8 @@ class Request:
 
     inputs: list[str]
     destination: Destination | None
-    max_pixels: int
+    max_pixels: int | None
+    datasets: tuple[str, ...] = ()
     recursive: bool = False
     force: bool = False
     skip_existing: bool = False
@@ -68,12 +73,14 @@ def make_plan(request: Request) -> Plan:
         known=[request.config, request.report],
     )
     in_batch = len(request.inputs) > 1 or is_folder(request.inputs[0])
-    examined = [_examine(found, in_batch, request.max_pixels) for found in scan.expand(request.inputs)]
+    examined = [pair for path in request.inputs for pair in _examine_input(path, scan, in_batch, request)]
     plan = Plan([job for job, _ in examined], scan.notices(), [(path, role) for role, path in shared.items() if path])
+    plan.originals += [(path, "linked file") for _, header in examined if header for path in header.linked]
     if request.reference is not None:
-        _match_references(plan, request.reference, request.max_pixels)
+        _match_references(plan, request.reference, request)
     if destination is not None:
-        assign_outputs(plan.jobs, [destination.extension_for(*pair) for pair in examined], destination)
+        extensions = [destination.extension_for(*pair) for pair in examined]
+        assign_outputs(plan.jobs, extensions, destination, resuming=request.skip_existing)
         for job, header in examined:
             if request.simulates and header is not None:
                 job.simulated = simulated_target(job, header, destination)
@@ -81,36 +88,58 @@ def make_plan(request: Request) -> Plan:
     return plan
 
 
-def open_shared(plan: Plan, path: str, role: str, max_pixels: int) -> Source:
-    """A mask or reference that serves every job. If it cannot be read, they all fail before any work."""
+def open_shared(plan: Plan, path: str, role: str, max_pixels: int | None, datasets: tuple[str, ...]) -> Source:
+    """A mask or reference that serves every job. If it cannot be read, they all fail before any work.
+
+    Of a container it takes the inputs' `datasets`, or else its own picture, or else even an array named as a mask.
+    """
     source = Source(path)
     try:
         source = open_source(path)
+        for choice in dict.fromkeys([datasets, ()]):
+            with contextlib.suppress(NoClearPicture):
+                replace(source, datasets=choice).probe(max_pixels)
+                return replace(source, datasets=choice)
+        source = replace(source, datasets=(EVERY_ARRAY,))
         source.probe(max_pixels)
     except RestoreError as error:
         plan.fail_all(RestoreError(f"--{role}: {error}"))
     return source
 
 
-def _examine(found: Found, in_batch: bool, max_pixels: int) -> "tuple[Job, Header | None]":
-    job = Job(Source(found.path), "stdin" if found.path == STREAM else found.relative, in_batch)
+def _examine_input(path: str, scan: Scan, in_batch: bool, request: Request) -> "list[tuple[Job, Header | None]]":
+    """A job for the file `path`, or for each of that folder's pictures."""
+    examined: list[tuple[Job, Header | None]] = []
+    cause = ""
+    for found in scan.expand([path]):
+        job = Job(Source(found.path), "stdin" if found.path == STREAM else found.relative, in_batch)
+        try:
+            examined.append((job, _examine(job, found, request)))
+        except Exception as error:
+            in_folder = found.path != path and names_container(split_extension(found.path)[1])
+            if in_folder and isinstance(error, NoClearPicture):
+                scan.pass_over(found)
+                cause = cause or str(error)
+            else:
+                job.settled = failure_from(error, job.source.name)
+                examined.append((job, None))
+    empty = failure(f"{path}: the folder holds no pictures to work on. For example, {cause}")
+    return examined or [(Job(Source(path), Path(path).name, in_batch, settled=empty), None)]
+
+
+def _examine(job: Job, found: Found, request: Request) -> "Header":
     if found.error is not None:
-        job.settled = failure(found.error)
-        return job, None
-    try:
-        job.source = open_source(found.path)
-        header = job.source.probe(max_pixels)
-    except Exception as error:
-        job.settled = failure_from(error, job.source.name)
-        return job, None
+        raise RestoreError(found.error)
+    job.source = replace(open_source(found.path), datasets=request.datasets)
+    header = job.source.probe(request.max_pixels)
     job.shape = header.pages, header.height, header.width, header.channels
-    job.samples, job.sample_bytes = header.sample_count, header.dtype.itemsize
-    return job, header
+    job.samples, job.held_samples, job.sample_bytes = header.sample_count, header.held_samples, header.dtype.itemsize
+    return header
 
 
-def _match_references(plan: Plan, reference: str, max_pixels: int) -> None:
+def _match_references(plan: Plan, reference: str, request: Request) -> None:
     if not is_folder(reference):
-        source = open_shared(plan, reference, "reference", max_pixels)
+        source = open_shared(plan, reference, "reference", request.max_pixels, request.datasets)
         for job in plan.jobs:
             job.reference = source
         return
@@ -120,7 +149,7 @@ def _match_references(plan: Plan, reference: str, max_pixels: int) -> None:
         candidates = [] if is_nameless(job.source.path) else folder.candidates(job.relative)
         plan.originals += [(path, "reference") for path in candidates]
         if len(candidates) == 1:
-            job.reference = Source(candidates[0])
+            job.reference = Source(candidates[0], datasets=request.datasets)
         elif candidates:
             plan.notices.append(f"{job.source.name} is not scored: its reference could be {' or '.join(candidates)}")
         elif job.settled is None:
@@ -138,9 +167,14 @@ def _check_outputs(plan: Plan, request: Request, destination: Destination) -> No
         plan.notices.append(f"passed over {counted(listed - len(plan.jobs), 'input')} given twice")
     if (file := destination.file) and not (Path(file).suffix or destination.extension or is_stream(file)):
         plan.notices.append(f"{file} is taken as the name of a file; for a folder, write {file}/")
-    if request.skip_existing:
-        for job in plan.jobs:
-            if job.output is not None and job.output.path != STREAM and os.path.isfile(job.output.path):  # noqa: PTH113
-                job.settled = Outcome("skipped")
-    elif destination.folder is not None and not request.force:
+    keeps_existing = request.skip_existing or (destination.folder is not None and not request.force)
+    if keeps_existing and not request.skip_existing:
         safety.refuse_existing(plan.written_paths())
+    for job in plan.jobs if keeps_existing else ():
+        if job.output is None or job.output.path == STREAM:
+            continue
+        job.output = job.output._replace(overwrite=False)  # another run may take the name before this one does
+        if not request.skip_existing:
+            job.simulated = job.simulated and job.simulated._replace(overwrite=False)
+        elif os.path.isfile(job.output.path) and not job.verifies:  # noqa: PTH113
+            job.settled = Outcome("skipped")

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING
 
 from restore.batch.identity import STDIN_NAMES, STDOUT_NAMES, STREAM
 from restore.batch.job import Job, Target
-from restore.batch.plan.scan import is_folder, split_extension, tagged, untagged
+from restore.batch.plan.scan import is_folder
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device
-from restore.formats.extensions import (
+from restore.formats.names import split_extension, tagged, untagged
+from restore.formats.table import (
+    FORMATS,
     IMAGE_EXTENSIONS,
-    LOSSY_FORMATS,
-    extension_for_format,
     extension_suits,
     format_for_extension,
+    mask_extension,
+    names_container,
+    result_extension,
 )
 
 if TYPE_CHECKING:
@@ -40,8 +43,8 @@ class Destination:
         if header is None:
             return own
         if self.tag == "mask":
-            return header.mask_extension
-        return _lossless_extension(own, header)
+            return mask_extension(header.all_pages, header.channels)
+        return result_extension(own, header.format, header.channels)
 
     def path_for(self, job: Job, extension: str, *, keep_own: bool = False) -> str:
         if self.file is not None:
@@ -51,6 +54,10 @@ class Destination:
         if self.folder is None:
             return tagged(stem, self.tag, extension)
         return os.path.join(self.folder, stem + extension)  # noqa: PTH118
+
+    def target_for(self, job: Job, extension: str, *, keep_own: bool = False) -> Target:
+        path = self.path_for(job, extension, keep_own=keep_own)
+        return Target(path, format_for_extension(extension), self.tag if self.folder is None else None)
 
 
 def find_destination(inputs: list[str], output: str | None, extension: str | None, tag: str) -> Destination:
@@ -102,18 +109,49 @@ def is_nameless(path: str) -> bool:
     return path in STDIN_NAMES or path.startswith(("/dev/fd/", "/proc/self/fd/"))
 
 
-def assign_outputs(jobs: list[Job], extensions: list[str], destination: Destination) -> None:
-    """Inputs that differ only in extension keep it: `a.jpg` becomes `a.jpg.png` if `a.png` is there too."""
-    rivals = defaultdict(set)
+def assign_outputs(jobs: list[Job], extensions: list[str], destination: Destination, *, resuming: bool) -> None:
+    """Inputs that differ only in extension keep it: `a.jpg` becomes `a.jpg.png` if `a.png` is there too.
+
+    A container takes no name from another kind of file. When `resuming`, an input that once had to keep its extension
+    still does, and a result whose name may have been another input's is to be verified.
+    """
+    rivals: defaultdict[str, list[Job]] = defaultdict(list)
     for job, extension in zip(jobs, extensions, strict=True):
-        rivals[destination.path_for(job, extension.lower())].add(split_extension(job.relative)[1])
+        rivals[destination.path_for(job, extension.lower())].append(job)
     for job, extension in zip(jobs, extensions, strict=True):
-        contested = len(rivals[destination.path_for(job, extension.lower())]) > 1
-        keep_own = contested and split_extension(job.relative)[1] != extension
+        own = split_extension(job.relative)[1]
+        others = _extensions_of(rivals[destination.path_for(job, extension.lower())]) - {own}
+        contested = any(names_container(own) or not names_container(other) for other in others)
+        keep_own = own != extension and (
+            contested or (resuming and os.path.isfile(destination.path_for(job, extension, keep_own=True)))  # noqa: PTH113
+        )
         if job.settled is None:
-            job.output = Target(
-                destination.path_for(job, extension, keep_own=keep_own), format_for_extension(extension)
-            )
+            job.output = destination.target_for(job, extension, keep_own=keep_own)
+    for group in rivals.values() if resuming else ():
+        for job in group if len(_extensions_of(group)) > 1 else ():
+            job.verifies = _may_be_anothers(job, group)
+
+
+def _extensions_of(jobs: list[Job]) -> set[str]:
+    return {split_extension(job.relative)[1] for job in jobs}
+
+
+def _may_be_anothers(job: Job, rivals: list[Job]) -> bool:
+    """Whether the file at the job's output may have been made from a rival, before the name was contested."""
+    if job.output is None or split_extension(job.relative)[1] != split_extension(job.output.path)[1]:
+        return False
+    try:
+        written = Path(job.output.path).stat().st_mtime_ns
+        unserved = (rival for rival in rivals if not (rival.output and Path(rival.output.path).exists()))
+        return _arrival(job) >= written or any(_arrival(rival) <= written for rival in unserved)
+    except OSError:
+        return False
+
+
+def _arrival(job: Job) -> int:
+    """When the input got its name and content. A copy may carry an older modification time."""
+    status = Path(job.source.path).stat()
+    return max(status.st_mtime_ns, status.st_ctime_ns)
 
 
 def simulated_target(job: Job, header: "Header", destination: Destination) -> Target | None:
@@ -125,11 +163,6 @@ def simulated_target(job: Job, header: "Header", destination: Destination) -> Ta
         stem = untagged(stem, destination.tag) or stem
     elif destination.file is not None and not is_nameless(job.source.path):
         stem = str(Path(job.output.path).with_name(split_extension(job.relative)[0]))
-    if job.output.format in LOSSY_FORMATS or not extension_suits(extension, job.output.format):
-        extension = _lossless_extension(split_extension(job.relative)[1], header)
-    return Target(tagged(stem, "simulated", extension), format_for_extension(extension))
-
-
-def _lossless_extension(own: str, header: "Header") -> str:
-    usual = header.default_extension or extension_for_format(header.format)
-    return own if extension_suits(own, format_for_extension(usual)) else usual
+    if FORMATS[job.output.format].on_request or not extension_suits(extension, job.output.format):
+        extension = result_extension(split_extension(job.relative)[1], header.format, header.channels)
+    return Target(tagged(stem, "simulated", extension), format_for_extension(extension), "simulated")

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from restore.batch.plan.scan import split_extension, untagged
-from restore.formats.extensions import IMAGE_EXTENSIONS
+from restore.formats.names import split_extension, untagged
+from restore.formats.table import IMAGE_EXTENSIONS, names_container
 
 
 class ReferenceFolder:
@@ -27,7 +27,8 @@ class ReferenceFolder:
             if original in by_stem.get(split_extension(original)[0], ()):
                 return [str(self._root / folder / original)]
             if original != name and original in by_stem:
-                return [str(self._root / folder / match) for match in by_stem[original]]
+                plain = [match for match in by_stem[original] if not names_container(split_extension(match)[1])]
+                return [str(self._root / folder / match) for match in plain or by_stem[original]]
         return []
 
     def _listing(self, folder: str) -> dict[str, list[str]]:

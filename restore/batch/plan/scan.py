@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restore.batch.identity import STREAM, identity
-from restore.formats.extensions import IMAGE_EXTENSIONS
+from restore.formats.names import split_extension, untagged
+from restore.formats.table import IMAGE_EXTENSIONS
 
 _BYPRODUCTS = (".mask.", ".simulated.")
 _KINDS_NAMED = 8
@@ -37,6 +38,7 @@ class Scan:
         self._excluded = _identities(excluded)
         self._known = _identities(known)
         self._other_kinds: Counter[str] = Counter()
+        self._pictureless: Counter[str] = Counter()
         self._subfolders = 0
         self._linked_folders = 0
 
@@ -50,12 +52,17 @@ class Scan:
                 advice = " Add -r to look in its subfolders." if self._subfolders else ""
                 yield Found(path, Path(path).name, f"{path}: the folder holds no pictures to work on.{advice}")
 
+    def pass_over(self, found: Found) -> None:
+        """Count a file of a folder that turned out to hold no clear picture."""
+        self._pictureless[split_extension(found.path)[1].lower()] += 1
+
     def notices(self) -> list[str]:
         notices = []
         if self._other_kinds:
-            kinds = [f"{count} {kind}" for kind, count in self._other_kinds.most_common(_KINDS_NAMED)]
-            kinds += ["and others"] * (len(self._other_kinds) > _KINDS_NAMED)
-            notices.append(f"passed over files of kinds that restore does not read: {', '.join(kinds)}")
+            notices.append(f"passed over files of kinds that restore does not read: {_tally(self._other_kinds)}")
+        if self._pictureless:
+            advice = "name one by itself to see what it holds"
+            notices.append(f"passed over files with no clear picture: {_tally(self._pictureless)}; {advice}")
         if self._subfolders:
             notices.append(f"passed over {counted(self._subfolders, 'subfolder')}; -r includes subfolders")
         if self._linked_folders:
@@ -103,26 +110,13 @@ def is_folder(path: str) -> bool:
     return path != STREAM and stat.S_ISDIR(_mode(path))
 
 
-def split_extension(path: str) -> tuple[str, str]:
-    """`scans/a.tif` as `scans/a` and `.tif`. On strings, since a plan does this several times for each file."""
-    return os.path.splitext(path)  # noqa: PTH122
-
-
-def tagged(stem: str, tag: str, extension: str) -> str:
-    """NAME.TAG.EXT. Microscopy software goes by the whole of `.ome.tif`, so that stays together."""
-    if stem.lower().endswith(".ome") and extension.lower().startswith(".tif") and tag != "mask":
-        return f"{stem[:-4]}.{tag}{stem[-4:]}{extension}"
-    return f"{stem}.{tag}{extension}"
-
-
-def untagged(stem: str, tag: str) -> str | None:
-    """The stem that `tagged` was given, or None if this one has no such tag."""
-    before, found, after = stem.rpartition(f".{tag}")
-    return before + after if found and after.lower() in ("", ".ome") else None
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _tally(kinds: Counter[str]) -> str:
+    named = [f"{count} {kind}" for kind, count in kinds.most_common(_KINDS_NAMED)]
+    return ", ".join(named + ["and others"] * (len(kinds) > _KINDS_NAMED))
 
 
 def _identities(paths: Iterable[str | None]) -> set[Hashable]:

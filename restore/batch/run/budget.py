@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from restore.batch.job import Job
+from restore.batch.job import HELD_SAMPLES, Job
+from restore.formats.pages import GROUP_SAMPLES
 from restore.image.tiling import TILE_SIDE
 
 _MEGABYTE = 1 << 20
@@ -61,7 +62,7 @@ class Budget:
 
     def _claim(self, job: Job) -> Claim:
         """A job gets cores in proportion to its share of the work, and those that memory leaves idle."""
-        arrays = _array_bytes(job)
+        arrays = _array_bytes(job, self._cores)
         scratch = min(_THREAD_BYTES, job.samples * _THREAD_BYTES // TILE_SIDE**2)
         side_by_side = max(1, min(self.workers, self._memory // max(1, arrays + scratch)))
         wanted = max(round(self._cores * _work(job) / self._unfinished), self._cores // side_by_side)
@@ -81,10 +82,12 @@ def _work(job: Job) -> int:
     return job.samples + _SAMPLES_PER_FILE
 
 
-def _array_bytes(job: Job) -> int:
+def _array_bytes(job: Job, cores: int) -> int:
     """The file as read, its samples, the result and its encoding; a reference or a noisy copy; two masks."""
     copies = 4 + (job.reference is not None or job.simulated is not None)
-    return job.samples * (copies * job.sample_bytes + 2)
+    group = max(job.held_samples or job.samples, GROUP_SAMPLES)
+    in_flight = 2 * cores + 2 if group <= HELD_SAMPLES else 2
+    return min(job.samples, in_flight * group) * (copies * job.sample_bytes + 2)
 
 
 def _memory_limits() -> Iterator[int]:

@@ -30,9 +30,9 @@ class Order(NamedTuple):
 
 
 def carry_out(task: Task, order: Order, tell: Callable[[Event], None]) -> None:
-    def progress(done: int, total: int) -> None:
-        if done < total:
-            tell(Progress(order.number, done / total))
+    def progress(share: float) -> None:
+        if share < 1:
+            tell(Progress(order.number, share))
 
     tell(Finished(order.number, run_job(task, order.job, Workplace(threads=order.threads, progress=progress))))
 

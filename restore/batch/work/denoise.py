@@ -1,17 +1,21 @@
 """What `denoise` does to one file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from restore.batch.job import Job, Outcome, Reading, Workplace
 from restore.batch.source import Source
-from restore.batch.work.open_job import OpenJob
-from restore.batch.work.part import Done, Part, finish, parts_of
+from restore.batch.work.masks_and_references import Mask, Reference
+from restore.batch.work.noise import StackNoise
+from restore.batch.work.open_job import OpenJob, open_job
+from restore.batch.work.part import Done, Group, Part, parts_of
+from restore.formats.pages import Pages
+from restore.formats.picture import Picture
 from restore.image.metrics import mse, psnr, ssim
-from restore.image.noise import add_noise
 
 
 @dataclass(frozen=True)
@@ -31,65 +35,78 @@ class DenoiseTask:
     mask: Source | None = None
 
     def run(self, job: Job, place: Workplace) -> Outcome:
-        return denoise_file(self, job, place)
+        with open_job(job, place, self.reading) as work:
+            parts = parts_of(work, self.options)
+            references = [job.reference and Reference(part, job.reference) for part in parts]
+            masks = [self.mask and Mask(part, self.mask) for part in parts]
+            work.check_output()
+            simulates = all(map(_looks_clean, parts)) if self.simulate is None else self.simulate
+            if simulates:
+                self._save_simulation(work, parts)
+            results = []
+            for part, reference, mask in zip(parts, references, masks, strict=True):
+                prepare = partial(self._prepare, reference, mask, self._noise(part) if simulates else None)
+                results.append(part.picture.with_samples(part.computed(prepare)))
+            outcome = work.finish(results, self._history())
+        outcome.status = "restored" if outcome.fields["repaired"] or outcome.fields["changed"] else "unchanged"
+        return outcome
 
+    def _prepare(
+        self, reference: Reference | None, mask: Mask | None, noise: StackNoise | None, group: Group
+    ) -> Callable[[], Done]:
+        clean, marks = reference and reference.over(group), mask and mask.over(group)
+        return partial(self._denoise, group, clean, marks, noise and noise.added_to(group))
 
-def denoise_file(task: DenoiseTask, job: Job, place: Workplace) -> Outcome:
-    work = OpenJob(job, place, task.reading)
-    parts = parts_of(work)
-    references = [part.reference() for part in parts]
-    masks = [None if task.mask is None else part.mask(task.mask) for part in parts]
-    work.check_output()
-    simulated = all(map(_looks_clean, parts)) if task.simulate is None else task.simulate
-    inputs = _simulate(task, work, parts) if simulated else [None] * len(parts)
-    results = [_denoise(task, *given) for given in zip(parts, references, masks, inputs, strict=True)]
-    changed = any(done.fields["repaired"] or done.fields["changed"] for done in results)
-    work.outcome.status = "restored" if changed else "unchanged"
-    return finish(work, results)
+    def _denoise(
+        self, group: Group, clean: np.ndarray | None, mask: np.ndarray | None, simulated: np.ndarray | None
+    ) -> Done:
+        from restore.image.pipeline import denoise
 
+        noisy, arguments = group.picture.samples, group.pipeline_arguments()
+        if simulated is not None:
+            clean, noisy = noisy, simulated
+            arguments["quantization"] = None  # these impulses never went through JPEG
+        result = denoise(noisy, mask=mask, **arguments)
+        fields = {key: getattr(result, key, None) for key in self.keys} | {"simulated": simulated is not None}
+        noisy, restored, found = noisy[group.own], result.image[group.own], result.mask[group.own]
+        if len(restored) < len(result.image):
+            changed = (restored != noisy) & found
+            fields |= {"repaired": int(np.count_nonzero(found)), "changed": int(np.count_nonzero(changed))}
+        if clean is not None:
+            fields |= _scores(group.as_written(restored), noisy, clean[group.own], group.levels.peak)
+        group.preview(noisy, restored, found, result.history)
+        return Done(restored, fields, result.notices)
 
-def _denoise(
-    task: DenoiseTask, part: Part, clean: np.ndarray | None, mask: np.ndarray | None, simulated: np.ndarray | None
-) -> Done:
-    from restore.image.pipeline import denoise
+    def _noise(self, part: Part) -> StackNoise:
+        return StackNoise(part, self.seed, density=self.options["noise"])
 
-    noisy, arguments = part.picture.samples, task.options | part.pipeline_arguments()
-    if simulated is not None:
-        clean, noisy = noisy, simulated
-        arguments["quantization"] = None  # these impulses never went through JPEG
-    result = denoise(noisy, mask=mask, **arguments)
-    restored = part.picture.with_samples(result.image)
-    fields = {key: getattr(result, key, None) for key in task.keys} | {"simulated": simulated is not None}
-    if clean is not None:
-        fields |= _scores(part.as_written(restored), noisy, clean, part.levels.peak)
-    part.preview(noisy, restored.samples, result.mask, result.history)
-    return Done(restored, fields, result.notices)
+    def _save_simulation(self, work: OpenJob, parts: list[Part]) -> None:
+        target, added = work.job.simulated, f"{100 * self.options['noise']:.3g}% noise was added"
+        if target is not None:
+            work.write([self._noisy_copy(part) for part in parts], target, f"denoise: {added} for a simulation")
+        if self.simulate is None:
+            saved = f", saved as {target.path}," if target else ""
+            advice = "--no-simulate takes the picture as it is."
+            work.note([f"it shows no impulses, so this is a simulation: {added}{saved} and removed again. {advice}"])
+
+    def _noisy_copy(self, part: Part) -> Picture:
+        noise, samples = self._noise(part), part.picture.samples
+        groups = (noise.added_to(group)[group.own] for group in part.groups())
+        return part.picture.with_samples(Pages.in_order(samples.shape, samples.dtype, groups))
+
+    def _history(self) -> str:
+        settings = [f"{name}={value}" for name, value in self.options.items() if value not in (False, ())]
+        done = "removed impulse noise" if self.mask is None else f"filled the samples marked in {self.mask.name}"
+        return "; ".join([f"denoise: {done}", *settings])
 
 
 def _looks_clean(part: Part) -> bool:
     from restore.image.pipeline import shows_impulses
 
-    return not shows_impulses(part.picture.samples, value_range=part.levels, quantization=part.picture.quantization)
-
-
-def _simulate(task: DenoiseTask, work: OpenJob, parts: list[Part]) -> Sequence[np.ndarray | None]:
-    density = task.options["noise"]
-    noisy = [
-        part.picture.with_samples(
-            add_noise(part.picture.samples, density, seed=part.seed(task.seed), value_range=part.levels)
-        )
-        for part in parts
-    ]
-    work.write(noisy, work.job.simulated)
-    if task.simulate is None:
-        saved = f", saved as {work.job.simulated.path}," if work.job.simulated else ""
-        work.note(
-            [
-                f"it shows no impulses, so this is a simulation: {100 * density:.3g}% noise was added{saved} and "
-                "removed again. --no-simulate takes the picture as it is."
-            ]
-        )
-    return [picture.samples for picture in noisy]
+    return not any(
+        shows_impulses(group.picture.samples, value_range=group.levels, quantization=group.picture.quantization)
+        for group in part.groups()
+    )
 
 
 def _scores(restored: np.ndarray, noisy: np.ndarray, clean: np.ndarray, peak: float) -> dict[str, float]:

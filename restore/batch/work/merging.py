@@ -1,5 +1,6 @@
-"""One record for a file whose parts were worked on separately."""
+"""One record for a file whose groups of pages were worked on separately."""
 
+import math
 from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any
@@ -18,9 +19,13 @@ _TOTALS: dict[str, Callable[[list[Any]], Any]] = {
 }
 
 
-def merged(parts: Sequence[Fields], sizes: Sequence[int]) -> Fields:
-    """Shares and scores are weighted by `sizes`, the parts' numbers of samples."""
-    return {key: _merge(key, [fields[key] for fields in parts], sizes) for key in parts[0]}
+def merged(groups: Sequence[Fields], sizes: Sequence[int]) -> Fields:
+    """Shares and scores are weighted by `sizes`, the groups' numbers of samples."""
+    record = {key: _merge(key, [fields[key] for fields in groups], sizes) for key in groups[0]}
+    if "detector" in record:  # as within a group, only those that found something are named
+        names = [fields["detector"] for fields in groups if fields["density"]] or [groups[0]["detector"]]
+        record["detector"] = _merge("detector", names, sizes)
+    return record
 
 
 def _merge(key: str, values: list[Any], sizes: Sequence[int]) -> Any:
@@ -32,6 +37,9 @@ def _merge(key: str, values: list[Any], sizes: Sequence[int]) -> Any:
         return "+".join(sorted({word for words in values if words for word in words.split("+")}))
     if None in values:
         return None
-    if key.startswith("psnr"):  # by the error as a share of each part's own peak
+    if not (scored := [(value, size) for value, size in zip(values, sizes, strict=True) if not math.isnan(value)]):
+        return math.nan
+    values, sizes = map(list, zip(*scored, strict=True))
+    if key.startswith("psnr") and min(values) < math.inf:  # by the error as a share of each part's own peak
         return float(-10 * np.log10(fmean([10 ** (-value / 10) for value in values], sizes)))
     return fmean(values, sizes)

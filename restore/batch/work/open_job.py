@@ -1,28 +1,62 @@
 """One input while it is being worked on: the files that it reads and writes, and the outcome so far."""
 
-from collections.abc import Iterable, Sequence
-from functools import cache, partial
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
+from restore import __version__
 from restore.batch.identity import STREAM
 from restore.batch.job import Job, Outcome, Reading, Target, Workplace
 from restore.batch.plan.safety import rehearse_write
 from restore.batch.source import Source, standard_output
+from restore.batch.work.merging import Fields, merged
+from restore.errors import RestoreError
 from restore.formats.images import check_writable, write_picture
-from restore.formats.picture import Picture
+from restore.formats.names import split_extension, tagged
+from restore.formats.picture import MAX_PIXELS, Picture
+from restore.formats.table import FORMATS
 
 
 class OpenJob:
-    """Reads the job's input when it is made. `read` gives its mask or reference, and reads each once."""
+    """`open` gives the job's mask or reference, and opens each once. All stay open as long as `resources`."""
 
-    def __init__(self, job: Job, place: Workplace, reading: Reading) -> None:
-        self.job, self.place, self.reading = job, place, reading
+    def __init__(self, job: Job, place: Workplace, reading: Reading, resources: contextlib.ExitStack) -> None:
+        self.job, self.place, self.reading, self.resources = job, place, reading, resources
         self.outcome = Outcome()
-        self.read = cache(partial(Source.read, folder=place.folder, max_pixels=reading.max_pixels))
-        self.picture: Picture = self.read(job.source)
+        self.streams = job.output is None or FORMATS[job.output.format].streams
+        self.open = cache(self._open)
+        self.picture: Picture = self.open(job.source)
+        self._fields: list[Fields] = []
+        self._sizes: list[int] = []
 
     def note(self, notices: Iterable[str]) -> None:
         named = (f"{self.job.source.name}: {notice}" for notice in notices)
         self.outcome.notices = list(dict.fromkeys([*self.outcome.notices, *named]))
+
+    def count(self, fields: Fields, samples: int) -> None:
+        """Enter the record of a group of pages."""
+        self._fields.append(fields)
+        self._sizes.append(samples)
+
+    def write(self, parts: Sequence[Picture], target: Target, history: str) -> None:
+        def result_name(name: str | None) -> str:
+            if name in (None, Path(self.job.source.path).name) and target.path != STREAM:
+                return Path(target.path).name
+            stem, extension = split_extension(name or Path(self.job.source.path).name)
+            return stem + extension if target.tag is None else tagged(stem, target.tag, extension)
+
+        told = {"history": f"restore {__version__} {history}", "result_name": result_name}
+        parts = [replace(part, metadata=replace(part.metadata, **told)) for part in parts]  # type: ignore[arg-type]
+        self.note(write_target(Picture.joined(parts), target, self.place))
+
+    def finish(self, parts: Sequence[Picture], history: str) -> Outcome:
+        """Write the result, whose pages are computed as the writer asks for them."""
+        if self.job.output is not None:
+            self.write(parts, self.job.output, history)
+        self.outcome.fields = merged(self._fields, self._sizes)
+        return self.outcome
 
     def check_output(self) -> None:
         """Refuse before the work an output that cannot be written, or cannot hold this picture."""
@@ -31,14 +65,26 @@ class OpenJob:
             if output.path != STREAM:
                 rehearse_write(self.place.folder / output.path)
 
-    def write(self, parts: Sequence[Picture], target: Target | None) -> None:
-        if target is not None:
-            self.note(write_target(Picture.joined(parts), target, self.place))
+    def _open(self, source: Source) -> Picture:
+        return self.resources.enter_context(source.open(self.place.folder, self.reading.max_pixels))
+
+
+@contextlib.contextmanager
+def open_job(job: Job, place: Workplace, reading: Reading) -> Iterator[OpenJob]:
+    with contextlib.ExitStack() as resources:
+        work = OpenJob(job, place, reading, resources)
+        if not work.streams and reading.max_pixels is None and job.samples > MAX_PIXELS:
+            raise RestoreError(
+                f"its {job.samples:,} samples would all be held at once for this output format. "
+                "Write a .tif file instead, or raise --max-pixels if there is memory for them."
+            )
+        yield work
 
 
 def write_target(picture: Picture, target: Target, place: Workplace) -> list[str]:
     """Return notices of what the format could not hold."""
     if target.path != STREAM:
-        return write_picture(picture, place.folder / target.path, target.format, workers=place.threads)
+        path = place.folder / target.path
+        return write_picture(picture, path, target.format, workers=place.threads, overwrite=target.overwrite)
     with standard_output() as stream:
         return write_picture(picture, stream, target.format, workers=place.threads)

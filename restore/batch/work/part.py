@@ -1,105 +1,149 @@
-"""A run of like pages of an input, with its range, mask, reference and preview. Most files are one such part."""
+"""A run of like pages of an input, worked on in groups of a few pages. Most files are one part of one group.
 
-from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import replace
+Files are read and written by the job's own thread. Only the computing goes to other threads.
+"""
+
+import contextlib
+import operator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from restore.batch.job import Outcome
-from restore.batch.source import Source
-from restore.batch.work.masks_and_references import is_grey, marks_of, needs_scaling, rescaled
-from restore.batch.work.merging import Fields, merged
+from restore.batch.job import HELD_SAMPLES
+from restore.batch.work.merging import Fields
 from restore.batch.work.open_job import OpenJob
-from restore.errors import RestoreError
+from restore.batch.work.stack_range import span_in_words, stack_range
+from restore.cores import in_order
 from restore.formats.images import samples_as_written
-from restore.formats.orientation import aligned_samples, as_displayed
+from restore.formats.orientation import as_displayed
+from restore.formats.pages import Pages, page_groups
 from restore.formats.picture import Picture
 from restore.image.levels import Range, find_range
+from restore.image.options import FRAME_CONTEXT
 
-_NEARLY_ALL = 0.95
+_OWN_PER_CONTEXT = 4  # a group has at least this many times the pages that it borrows on one side
 
 
 class Done(NamedTuple):
-    """What came of one part."""
+    """What came of a group's own pages."""
 
-    picture: Picture
+    samples: np.ndarray
     fields: Fields
     notices: Sequence[str] = ()
 
 
 class Part:
-    def __init__(self, work: OpenJob, picture: Picture, first_page: int, all_pages: int) -> None:
-        self.job, self.picture = work.job, picture
-        self._work, self._first_page, self._all_pages = work, first_page, all_pages
-        self._name = self.job.source.name + f" from page {first_page + 1}" * bool(work.picture.further)
-        work.outcome.details.append(f"{self._name}: {self._description()}")
-        self._check_range()
+    """`options` are the keyword arguments for `detect` or `denoise` that the user gave."""
+
+    def __init__(
+        self, work: OpenJob, picture: Picture, first_page: int, all_pages: int, options: dict[str, Any]
+    ) -> None:
+        self.work, self.picture, self.options = work, picture, options
+        self.first_page, self.all_pages = first_page, all_pages
+        where = f"[{picture.name}]" if picture.name else f" from page {first_page + 1}" * bool(work.picture.further)
+        self.name = work.job.source.name + where
 
     @cached_property
     def levels(self) -> Range:
-        levels = find_range(self.picture.samples, self._work.reading.value_range or self.picture.declared_range)
-        declared = self._work.reading.value_range is None and self.picture.declared_range is not None
-        return levels._replace(how="as the file declares") if declared else levels
+        """Of all the pages together, so that no result depends on how they are grouped."""
+        stated, samples = self.work.reading.value_range, self.picture.samples
+        if (given := stated or self.picture.declared_range) is None:
+            levels = stack_range(self.picture, [*self.options.get("nodata", ()), *self.options.get("fill", ())])
+        else:
+            levels = find_range(np.empty(0), given)
+            levels = levels if stated else levels._replace(how="as the file declares")
+        if stated and samples.dtype.kind in "iu":
+            held = Range(np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max)
+            if levels.low < held.low or levels.high > float(held.high):
+                self.work.note([f"--range is {span_in_words(levels)}, but its samples hold only {span_in_words(held)}"])
+        self.work.outcome.details.append(
+            f"{self.name}: {self.picture.format}, {size_in_words(samples.shape)}, {samples.dtype}; "
+            f"range {span_in_words(levels)} ({levels.how}); threads: {self.work.place.threads}"
+        )
+        return levels
+
+    def computed(self, prepare: Callable[["Group"], Callable[[], Done]], dtype: Any = None) -> Pages:
+        """The result's pages. For each group, `prepare` reads what else it needs and returns the computing to do."""
+        results = self.work.resources.enter_context(contextlib.closing(self._results(prepare)))
+        return Pages.in_order(self.picture.samples.shape, dtype or self.picture.samples.dtype, results)
+
+    def groups(self) -> Iterator["Group"]:
+        count, context = len(self.picture.samples), self._context
+        levels, threads = self.levels, self.work.place.threads // self._side_by_side
+        for own in self._cut:
+            # Near an end of the stack, a page is judged by as many others as anywhere else.
+            start = max(0, min(own.start - context, count - 2 * context - 1))
+            pages = slice(start, min(count, max(own.stop + context, 2 * context + 1)))
+            yield Group(
+                self, self.picture.pages(pages), pages, slice(own.start - start, own.stop - start), levels, threads
+            )
+
+    def tell_progress(self, pages: float) -> None:
+        """That so many of this part's pages are done."""
+        if tell := self.work.place.progress:
+            tell((self.first_page + pages) / self.all_pages)
+
+    @property
+    def _context(self) -> int:
+        return FRAME_CONTEXT if self.options.get("across_frames") else 0
+
+    @cached_property
+    def _cut(self) -> list[slice]:
+        shape = self.picture.samples.shape
+        return page_groups(shape, max(1, _OWN_PER_CONTEXT * self._context) if self.work.streams else shape[0])
+
+    @cached_property
+    def _side_by_side(self) -> int:
+        """How many groups to work on at once. Large ones take turns, and share their tiles among the threads."""
+        samples = self.picture.samples
+        size = (self._cut[0].stop + 2 * self._context) * samples.size // len(samples)
+        is_worthwhile = len(self._cut) >= self.work.place.threads and size <= HELD_SAMPLES
+        return self.work.place.threads if is_worthwhile else 1
+
+    def _results(self, prepare: Callable[["Group"], Callable[[], Done]]) -> Generator[np.ndarray, None, None]:
+        with contextlib.closing(in_order(operator.call, map(prepare, self.groups()), self._side_by_side)) as results:
+            for own, done in zip(self._cut, results, strict=True):
+                self.work.count(done.fields, done.samples.size)
+                self.work.note(done.notices)
+                self.tell_progress(own.stop)
+                yield done.samples
+
+
+@dataclass(frozen=True)
+class Group:
+    """The `pages` of a part, in memory. Those of `picture` outside `own` are only there to be compared with."""
+
+    part: Part
+    picture: Picture
+    pages: slice
+    own: slice
+    levels: Range
+    threads: int
 
     def pipeline_arguments(self) -> dict[str, Any]:
-        return {
+        return self.part.options | {
             "value_range": self.levels,
             "quantization": self.picture.quantization,
-            "workers": self._work.place.threads,
-            "progress": self._progress,
+            "workers": self.threads,
+            "progress": self._progress if self.threads == self.part.work.place.threads else None,
         }
 
-    def seed(self, seed: int) -> int | list[int]:
-        """Another for each part, or pages of one size would get the same noise."""
-        return self.job.seed(seed + (self._first_page << 64))
-
-    def as_written(self, picture: Picture) -> np.ndarray:
-        return picture.samples if self.job.output is None else samples_as_written(picture, self.job.output.format)
-
-    def mask(self, source: Source) -> np.ndarray:
-        """True at the samples to fill. It broadcasts over the picture's pages and channels."""
-        file = self._companion(source)
-        shape = self.picture.samples.shape
-        file = replace(file, samples=marks_of(file, shape[3]))
-        # One mask for many frames is a map of the sensor, whichever way the camera was held.
-        on_sensor = self.job.in_batch and file.samples.shape[1:3] == shape[1:3]
-        mask = file.samples if on_sensor else aligned_samples(file, self.picture)
-        if mask.shape[3] not in (1, shape[3]) and (file.colour == "rgb" or shape[3] == 1 or is_grey(mask)):
-            mask = mask.max(axis=3, keepdims=True)  # painted in colour
-        if mask.shape[1:3] != shape[1:3] or mask.shape[0] not in (1, shape[0]) or mask.shape[3] not in (1, shape[3]):
-            raise self._mismatch("mask", source, mask.shape)
-        if np.count_nonzero(mask) > _NEARLY_ALL * mask.size:
-            self._work.note(
-                [f"the mask {source.name} covers nearly everything. It should be black at the good pixels."]
-            )
-        return mask
-
-    def reference(self) -> np.ndarray | None:
-        """The clean original, in the picture's shape and on its scale."""
-        if (source := self.job.reference) is None:
-            return None
-        file = self._companion(source)
-        clean, shape = aligned_samples(file, self.picture), self.picture.samples.shape
-        if clean.shape[:3] == shape[:3] and clean.shape[3] != shape[3] and is_grey(clean):
-            clean = np.broadcast_to(clean[..., :1], shape)
-        if clean.shape != shape:
-            raise self._mismatch("reference", source, clean.shape)
-        theirs = find_range(clean, file.declared_range)
-        if not needs_scaling(clean, theirs, self.picture.samples, self.levels):
-            return clean
-        self._work.note([f"the reference was scaled from {_span(theirs)} to {_span(self.levels)} for the scores"])
-        return rescaled(clean, theirs, self.levels)
+    def as_written(self, samples: np.ndarray) -> np.ndarray:
+        """What the output will give back of these samples of the group's own pages."""
+        picture, output = self.picture.pages(self.own).with_samples(samples), self.part.work.job.output
+        return picture.samples if output is None else samples_as_written(picture, output.format)
 
     def preview(self, before: np.ndarray, after: np.ndarray, mask: np.ndarray | None, history: Sequence[float]) -> None:
         """Of the file's first page, upright."""
-        make_preview = self.job.make_preview
-        if make_preview is None or self._first_page:
+        work = self.part.work
+        make_preview = work.job.make_preview
+        if make_preview is None or self.part.first_page + self.pages.start + self.own.start:
             return
-        if not (mask is None or self.job.preview_if_unchanged or mask.any()):
+        if not (mask is None or work.job.preview_if_unchanged or mask.any()):
             return
         inked = self.picture.colour == "cmyk"
 
@@ -109,64 +153,22 @@ class Part:
         limits = (self.levels.high, self.levels.low) if inked else (self.levels.low, self.levels.high)
         marks = None if mask is None else shown(np.broadcast_to(mask, before.shape))
         try:
-            self._work.outcome.preview = make_preview(shown(before), shown(after), marks, history, limits)
-        except Exception as error:  # the result is written, and stays good
-            self._work.note([f"the report has no preview of it ({error})"])
+            work.outcome.preview = make_preview(shown(before), shown(after), marks, history, limits)
+        except Exception as error:  # the result stays good
+            work.note([f"the report has no preview of it ({error})"])
 
     def _progress(self, done: int, total: int) -> None:
-        """As a share of the whole file's pages."""
-        if tell := self._work.place.progress:
-            tell(self._first_page * total + len(self.picture.samples) * done, self._all_pages * total)
-
-    def _companion(self, source: Source) -> Picture:
-        """The pages of a mask or reference that go with these, if it has one for each of the file's; else all."""
-        file = self._work.read(source)
-        starts, count = _first_pages(file), len(self.picture.samples)
-        if starts[-1] == self._all_pages:
-            at = bisect_right(starts, self._first_page) - 1
-            part, pages = file.parts()[at], slice(self._first_page - starts[at], self._first_page - starts[at] + count)
-            if len(part.samples[pages]) == count:
-                alpha = None if part.alpha is None else part.alpha[pages]
-                return replace(part, samples=part.samples[pages], alpha=alpha)
-        if file.further:
-            raise RestoreError(f"the pages of {source.name} differ, and not as those of {self.job.source.name} do.")
-        return file
-
-    def _check_range(self) -> None:
-        dtype, levels = self.picture.samples.dtype, self.levels
-        if self._work.reading.value_range is not None and dtype.kind in "iu":
-            held = Range(np.iinfo(dtype).min, np.iinfo(dtype).max)
-            if levels.low < held.low or levels.high > float(held.high):
-                self._work.note([f"--range is {_span(levels)}, but its samples hold only {_span(held)}"])
-
-    def _mismatch(self, role: str, source: Source, shape: tuple[int, ...]) -> RestoreError:
-        return RestoreError(
-            f"the {role} {source.name} is {size_in_words(shape)}, but {self._name} is "
-            f"{size_in_words(self.picture.samples.shape)}. Give a {role} of the same size."
-        )
-
-    def _description(self) -> str:
-        samples = self.picture.samples
-        return (
-            f"{self.picture.format}, {size_in_words(samples.shape)}, {samples.dtype}; "
-            f"range {_span(self.levels)} ({self.levels.how}); threads: {self._work.place.threads}"
-        )
+        self.part.tell_progress(self.pages.start + self.own.start + (self.own.stop - self.own.start) * done / total)
 
 
-def parts_of(work: OpenJob) -> list[Part]:
-    *starts, all_pages = _first_pages(work.picture)
-    return [Part(work, picture, start, all_pages) for picture, start in zip(work.picture.parts(), starts, strict=True)]
+def parts_of(work: OpenJob, options: dict[str, Any]) -> list[Part]:
+    *starts, all_pages = first_pages(work.picture)
+    return [
+        Part(work, part, start, all_pages, options) for part, start in zip(work.picture.parts(), starts, strict=True)
+    ]
 
 
-def finish(work: OpenJob, results: list[Done]) -> Outcome:
-    """The result is written last, so that one on disk means that the job is complete."""
-    work.note(notice for done in results for notice in done.notices)
-    work.outcome.fields = merged([done.fields for done in results], [done.picture.samples.size for done in results])
-    work.write([done.picture for done in results], work.job.output)
-    return work.outcome
-
-
-def _first_pages(picture: Picture) -> list[int]:
+def first_pages(picture: Picture) -> list[int]:
     """The number of each part's first page, and then the count of all pages."""
     return list(accumulate((len(part.samples) for part in picture.parts()), initial=0))
 
@@ -174,7 +176,3 @@ def _first_pages(picture: Picture) -> list[int]:
 def size_in_words(shape: tuple[int, ...]) -> str:
     pages, height, width, channels = shape
     return f"{width}×{height}" + f" with {channels} channels" * (channels > 1) + f" on {pages} pages" * (pages > 1)
-
-
-def _span(levels: Range) -> str:
-    return f"{levels.low:.10g}–{levels.high:.10g}" if levels.low >= 0 else f"{levels.low:.10g} to {levels.high:.10g}"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,11 +11,29 @@ from restore.batch.work.open_job import write_target
 from restore.batch.work.part import size_in_words
 from restore.errors import RestoreError
 from restore.formats.orientation import as_displayed
+from restore.formats.pages import Pages, page_groups
 from restore.formats.picture import Metadata, Picture
 from restore.image.sensor.persistent import PersistentPixels
 
 _LEAST_FRAMES = 2
 _ADVISED_FRAMES = 5
+
+
+class Votes(NamedTuple):
+    """In how many of one file's frames each sample was flagged, for the samples that ever were."""
+
+    frames: int
+    places: np.ndarray
+    counts: np.ndarray
+    orientation: int
+
+    @classmethod
+    def of(cls, masks: Pages, orientation: int) -> Self:
+        counts = np.zeros(masks.shape[1:], np.min_scalar_type(len(masks)))
+        for group in page_groups(masks.shape):
+            counts += masks[group].sum(axis=0, dtype=counts.dtype)
+        places = np.flatnonzero(counts)
+        return cls(len(masks), places, counts.ravel()[places], orientation)
 
 
 class PixelMap:
@@ -33,11 +51,13 @@ class PixelMap:
         self._orientations: Counter[int] = Counter()
 
     def add(self, outcome: Outcome) -> None:
-        """Count a frame's mask and let go of it."""
-        bits, shape, orientation = outcome.mask
-        outcome.mask = None
-        self._orientations[orientation] += 1
-        self._pixels.add(np.unpackbits(bits, count=int(np.prod(shape))).reshape(shape).view(bool))
+        """Count a file's votes and let go of them."""
+        votes, outcome.mask = outcome.mask, None
+        self._orientations[votes.orientation] += 1
+        mask = np.zeros(self.shape, bool)
+        for frame in range(votes.frames):  # which frame a vote came from makes no difference
+            mask.ravel()[votes.places] = votes.counts > frame
+            self._pixels.add(mask)
 
     def write(self, target: Target, make_preview: Callable[..., Any] | None) -> Outcome:
         frames = self._pixels.frames

@@ -8,8 +8,17 @@ import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
-from restore.errors import RestoreError
-from restore.formats.picture import METRES_PER_INCH, Header, Metadata, Picture, Resolution, colour_of, split_alpha
+from restore.formats.picture import (
+    METRES_PER_INCH,
+    CannotHold,
+    Header,
+    Input,
+    Metadata,
+    Picture,
+    Resolution,
+    colour_of,
+    split_alpha,
+)
 from restore.formats.pillow.frames import decode, to_image
 
 _FILE_HEADER = struct.Struct("<2sI4xI")
@@ -22,14 +31,15 @@ _EMBEDDED, _SRGB = b"DEBM", b"BGRs"
 _BIT_FIELDS, _PERCEPTUAL = 3, 4
 
 
-def inspect(stream: BinaryIO) -> Header:
-    return _header(_open(stream))
+def inspect(file: Input) -> Header:
+    return _header(_open(file.stream))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(file: Input) -> Picture:
+    stream = file.stream
     image = _open(stream)
     header = _header(image)
-    header.check_size(max_pixels)
+    header.check_size(file.max_pixels)
     pixels, _ = decode(image, _mode(image))
     samples, alpha = split_alpha(pixels, header.channels)
     x, y = (round(dpi / METRES_PER_INCH) for dpi in image.info.get("dpi", (0, 0)))
@@ -44,7 +54,7 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
     if picture.bilevel and image.mode == "L":
         image = image.convert("1", dither=Image.Dither.NONE)
     if (image.width * len(image.mode) + 3) * image.height >= 2**32 - 2**25:
-        raise RestoreError("BMP cannot hold more than 4 GB. Write a .tif file instead.")
+        raise CannotHold("BMP cannot hold more than 4 GB. Write a .tif file instead.")
     per_metre = metadata.resolution.per_metre() if metadata.resolution else (0, 0)
     encoded = io.BytesIO()
     image.save(encoded, "BMP", dpi=[pixels * METRES_PER_INCH for pixels in per_metre])

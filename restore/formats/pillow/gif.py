@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile
 
-from restore.formats.picture import Header, Picture, colour_of, split_alpha
+from restore.formats.picture import Header, Input, Picture, colour_of, split_alpha
 from restore.formats.pillow.frames import decode, merged_frames_notice, metadata_in, save_options, to_image
 
 _EXTENSION, _FRAME, _TRAILER = b"!", b",", b";"
@@ -23,7 +23,11 @@ class _GifDetails(NamedTuple):
     """The colours that each frame shows, as 0xBBGGRR, unless they are too many for one palette."""
 
 
-def inspect(stream: BinaryIO) -> Header:
+def inspect(file: Input) -> Header:
+    return _walk(file.stream)
+
+
+def _walk(stream: BinaryIO) -> Header:
     """Walk the blocks, since Pillow takes a file that is cut between frames for a shorter one."""
     width, height, flags = struct.unpack("<6x2HB2x", _take(stream, 13))
     is_grey, frames, is_transparent, loops = _skip_palette(stream, flags), 0, False, False
@@ -47,9 +51,10 @@ def inspect(stream: BinaryIO) -> Header:
     return Header("gif", frames, height, width, 1 if is_grey else 3, np.dtype(np.uint8), int(is_transparent))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    header = inspect(stream)
-    header.check_size(max_pixels)
+def read(file: Input) -> Picture:
+    stream = file.stream
+    header = _walk(stream)
+    header.check_size(file.max_pixels)
     stream.seek(0)
     image = GifImageFile(stream)
     metadata, repeats = metadata_in(image.info), image.info.get("loop")
@@ -78,7 +83,7 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     frames[0].save(encoded, "GIF", **options)
     stream.write(encoded.getbuffer())
     encoded.seek(0)
-    notices = merged_frames_notice(inspect(encoded).pages, picture)
+    notices = merged_frames_notice(_walk(encoded).pages, picture)
     if any(_colours_shown(picture, page) is None for page in range(len(frames))):
         notices.append("GIF holds 256 colours, so the others became the nearest of those; write .png to keep them")
     return notices

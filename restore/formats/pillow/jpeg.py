@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
-from restore.formats.picture import Colour, Header, Metadata, Picture, Resolution
+from restore.formats.picture import Colour, Header, Input, Metadata, Picture, Resolution
 from restore.formats.pillow.frames import decode, metadata_in, save_options, to_image
 
 _QUALITY = 95
@@ -30,13 +30,14 @@ class _JpegDetails(NamedTuple):
     """APP13, where captions and keywords are kept."""
 
 
-def inspect(stream: BinaryIO) -> Header:
-    return _header(JpegImageFile(stream))
+def inspect(file: Input) -> Header:
+    return _header(JpegImageFile(file.stream))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(file: Input) -> Picture:
+    stream = file.stream
     image = JpegImageFile(stream)
-    _header(image).check_size(max_pixels)
+    _header(image).check_size(file.max_pixels)
     samples = _whole_samples(stream, "progressive" in image.info)
     tables = [np.reshape(steps, (8, 8)) for _, steps in sorted(image.quantization.items())]
     colour, metadata = _COLOURS[image.mode], _metadata(image)

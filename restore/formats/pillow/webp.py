@@ -8,21 +8,22 @@ from typing import BinaryIO
 import numpy as np
 from PIL.WebPImagePlugin import WebPImageFile
 
-from restore.formats.picture import Header, Picture, split_alpha
+from restore.formats.picture import Header, Input, Picture, split_alpha
 from restore.formats.pillow.frames import decode, merged_frames_notice, metadata_in, save_options, to_image
 
 _LOSSY_FRAME = re.compile(rb"VP8 .{7}\x9d\x01\x2a", re.DOTALL)
 _FASTEST_LOSSLESS = {"lossless": True, "exact": True, "method": 0, "quality": 0}
 
 
-def inspect(stream: BinaryIO) -> Header:
-    return _header(WebPImageFile(stream))
+def inspect(file: Input) -> Header:
+    return _header(WebPImageFile(file.stream))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(file: Input) -> Picture:
+    stream = file.stream
     content = stream.read()
     image = WebPImageFile(io.BytesIO(content))
-    _header(image).check_size(max_pixels)
+    _header(image).check_size(file.max_pixels)
     pixels, durations = decode(image, image.mode, image.n_frames)
     samples, alpha = split_alpha(pixels, 3)
     metadata = replace(metadata_in(image.info), durations=durations, plays=image.info.get("loop", 0))

@@ -4,14 +4,13 @@ import io
 import struct
 import zlib
 from dataclasses import replace
-from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from restore.errors import RestoreError
 from restore.formats.exif import JPEG_PREFIX, orientation_in, parse_exif
-from restore.formats.picture import Header, Metadata, Picture, Resolution, colour_of, split_alpha
+from restore.formats.picture import Header, Input, Metadata, Picture, Resolution, colour_of, split_alpha
 from restore.formats.png.animation import read_animation
 from restore.formats.png.chunks import (
     GREY,
@@ -37,8 +36,8 @@ _KNOWN = {
 }
 
 
-def inspect(stream: BinaryIO) -> Header:
-    chunks = list(chunks_before_samples(stream))
+def inspect(file: Input) -> Header:
+    chunks = list(chunks_before_samples(file.stream))
     header = ImageHeader.parse(chunks[0])
     found = dict(chunks)
     pages = int.from_bytes(found[b"acTL"][:4]) if b"acTL" in found else 1
@@ -47,9 +46,10 @@ def inspect(stream: BinaryIO) -> Header:
     return Header("png", pages, header.height, header.width, header.channels, dtype, int(has_alpha))
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    expected = inspect(stream)
-    expected.check_size(max_pixels)
+def read(file: Input) -> Picture:
+    stream = file.stream
+    expected = inspect(file)
+    expected.check_size(file.max_pixels)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     content = stream.read(size)

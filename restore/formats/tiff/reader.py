@@ -1,297 +1,248 @@
-"""Read TIFF: tifffile decodes the samples, and the tags are copied as they are."""
+"""Read TIFF, a few pages at a time. The tags are copied as they are."""
 
-import math
-from dataclasses import replace
-from itertools import groupby
-from typing import BinaryIO, NamedTuple, cast
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from typing import cast
 
-import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PLANARCONFIG, TiffFile, TiffPage
 
 from restore.errors import RestoreError
 from restore.formats.directories import Layout, read_directory
-from restore.formats.orientation import as_stored
-from restore.formats.picture import Colour, Header, Picture, split_alpha
-from restore.formats.quantization import quantization_tables
-from restore.formats.tiff.tags import PageDetails, TiffDetails, lasting_tags, metadata_of
-from restore.formats.tiff.values import invert, recentre_chroma
+from restore.formats.pages import Pages, Samples, join, page_groups
+from restore.formats.picture import Header, Input, Picture, read_array, split_alpha
+from restore.formats.tiff import ome
+from restore.formats.tiff.holes import blank_value, declared_nodata, has_holes, holes_of
+from restore.formats.tiff.page import (
+    JPEG_SCHEMES,
+    bits_of,
+    colour_model,
+    dtype_of,
+    extra_channels,
+    has_lookup_table,
+    is_min_white,
+    is_palette,
+    normalised,
+    packed_bits,
+    quantization_of,
+    stored_pixels,
+)
+from restore.formats.tiff.tags import FAX_SCHEMES, PageDetails, TiffDetails, lasting_tags, metadata_of
 
-_COLOURS: dict[int, tuple[Colour, int]] = {
-    PHOTOMETRIC.MINISWHITE: ("grey", 1),
-    PHOTOMETRIC.MINISBLACK: ("grey", 1),
-    PHOTOMETRIC.MASK: ("grey", 1),
-    PHOTOMETRIC.RGB: ("rgb", 3),
-    PHOTOMETRIC.YCBCR: ("rgb", 3),
-    PHOTOMETRIC.SEPARATED: ("cmyk", 4),
-    PHOTOMETRIC.CIELAB: ("lab", 3),
-}
-_FAX = {COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4}
-_JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
+_LONGEST_PADDING = 16  # bytes with which writers align what follows the samples
 
 
-class _Run(NamedTuple):
-    """Consecutive pages of one size and type."""
+@dataclass
+class _Run:
+    """Consecutive pages of one size and type. Only the first is kept parsed, since a stack may have 100,000."""
 
-    pages: list[TiffPage]
+    first: TiffPage
+    directories: list[int] = field(default_factory=list)
     unlisted: int = 0
-    """The number of pages, if the first stands for them all."""
+    """The number of pages, if the first directory stands for them all."""
 
 
-def inspect(stream: BinaryIO) -> Header:
-    with _open(stream) as file:
-        return _file_header(_runs(file))
+def inspect(file: Input) -> Header:
+    return _Reader(file).header
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    with _open(stream) as file:
-        runs = _runs(file)
-        _file_header(runs).check_size(max_pixels)
-        notices = _left_out(file, runs)
-        return Picture.joined([_picture(file, run, stream, notices) for run in runs])
+def read(file: Input) -> Picture:
+    reader = _Reader(file)
+    reader.header.check_size(file.max_pixels)
+    return Picture.joined([reader.picture(run) for run in reader.runs])
 
 
-def _picture(file: TiffFile, run: _Run, stream: BinaryIO, left_out: list[str]) -> Picture:
-    header, first = _header(run), run.pages[0]
-    pixels = _decode(file, run, header, stream)
-    details, dropped = _details(file, run.pages, header, stream)
-    samples, alpha = split_alpha(pixels, header.channels)
-    return Picture(
-        samples,
-        _colour(first)[0],
-        alpha,
-        premultiplied=first.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,),
-        bilevel=first.bitspersample == 1 and pixels.shape[-1] == 1 and not _is_palette(first),
-        negated=_is_min_white(first) and samples.dtype.kind == "u" and first.compression not in _FAX,
-        declared_range=_declared_range(first, samples),
-        format="tiff",
-        lossy=first.compression in _JPEG,
-        quantization=_quantization(first, stream),
-        metadata=metadata_of(details, left_out + dropped),
-    )
+class _Reader:
+    def __init__(self, file: Input) -> None:
+        self._stream = file.stream
+        # Without these tifffile would open an OME set's other files, and guess ScanImage's pages.
+        opened = TiffFile(file.stream, name="picture.tif", offset=0, is_ome=False, is_scanimage=False)
+        self._file = file.resources.enter_context(opened)
+        self._notices: list[str] = []
+        self.runs = self._find_runs()
+        self._kept = [index for run in self.runs for index in run.directories]
+        self.header = Header.joined([_header(run) for run in self.runs])
+        self._directory = lru_cache(1)(self._decode_page)  # for the alpha channel, and for the pages of a volume
+
+    def picture(self, run: _Run) -> Picture:
+        header, first = _header(run), run.first
+        shape = header.pages, header.height, header.width, header.channels + header.extra_channels
+        samples, alpha = split_alpha(Pages(shape, header.dtype, partial(self._decode, run)), header.channels)
+        details, dropped = self._details(run)
+        has_absent = any(page.holes for page in details.pages)
+        return Picture(
+            samples,
+            colour_model(first)[0],
+            alpha,
+            premultiplied=first.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,),
+            bilevel=first.bitspersample == 1 and shape[-1] == 1 and not is_palette(first),
+            negated=is_min_white(first) and header.dtype.kind == "u" and first.compression not in FAX_SCHEMES,
+            declared_range=_declared_range(first, samples),
+            nodata=declared_nodata(first) if _is_as_stored(first) else None,
+            absent=Pages(samples.shape, np.dtype(bool), partial(self._absent, run)) if has_absent else None,
+            format="tiff",
+            lossy=first.compression in JPEG_SCHEMES,
+            quantization=quantization_of(first, self._stream),
+            metadata=metadata_of(details, self._notices + dropped),
+        )
+
+    def _page(self, index: int) -> TiffPage:
+        return self._file.pages[index].aspage()
+
+    def _find_runs(self) -> list[_Run]:
+        """The pages that are pictures in their own right."""
+        count = _count_directories(self._file)
+        first = self._page(0)
+        # The files of a set point to each other's directories by number, so none may go.
+        keeps_all = first.is_ome and ome.is_one_of_set(first.description.encode())
+        runs: list[_Run]
+        for is_fallback in (False, True):
+            runs, dropped, last_kind = [], 0, None
+            for index in range(count):
+                page = self._page(index)
+                is_main = page.shape == first.shape if is_fallback else not (page.is_reduced or page.is_mask)
+                if not (is_main or keeps_all):
+                    dropped += 1
+                    continue
+                if (kind := _kind(page)) != last_kind:
+                    runs.append(_Run(page))
+                runs[-1].directories.append(index)
+                dropped, last_kind = dropped + len(page.subifds or ()), kind
+            if runs:
+                break
+            if first.subifds:
+                raise RestoreError(
+                    "it holds only a preview where a TIFF has its picture. Develop a raw file to TIFF first."
+                )
+        runs[0].unlisted = self._unlisted_stack(runs[0])
+        if runs[0].unlisted and len(runs) > 1:
+            raise RestoreError(
+                f"it declares a stack of {runs[0].unlisted} pages, but its pages differ. Split it with tiffsplit."
+            )
+        if dropped:
+            self._notices.append(
+                f"{dropped} thumbnail, pyramid or mask page{'s were' if dropped > 1 else ' was'} dropped"
+            )
+        if any(_header(run).extra_channels > sum(map(bool, run.first.extrasamples)) for run in runs):
+            self._notices.append("the channels after the colour channels were copied, not restored")
+        return runs
+
+    def _unlisted_stack(self, run: _Run) -> int:
+        """The number of pages where the first stands for all, as in large ImageJ and in MetaMorph stacks; else 0."""
+        file, first, listed = self._file, run.first, len(run.directories)
+        count = 0
+        if file.is_imagej:
+            count = int((file.imagej_metadata or {}).get("images", 0))
+        elif listed == 1 and (file.is_stk or "truncated" in first.description) and file.series[0].is_truncated:
+            count = file.series[0].size // first.size
+        if count <= listed or not first.is_contiguous:
+            return 0
+        room, rest = divmod(file.filehandle.size - first.dataoffsets[0], first.nbytes)
+        last_tag = max(first.offset, *(tag.valueoffset for tag in first.tags))
+        ends_in_samples = len(file.pages) == 1 and last_tag < first.dataoffsets[0]
+        if room <= listed and not (ends_in_samples and rest > _LONGEST_PADDING) and room:
+            # Pages were taken out of a stack by a tool that left the description as it was, or else it was cut there.
+            self._notices.append(f"it declares {count} pages but holds {listed}; if it was cut short, copy it again")
+            return 0
+        if room < count:
+            raise ValueError(f"it holds fewer than the {count} pages that it declares")
+        return count
+
+    def _decode(self, run: _Run, start: int, stop: int) -> np.ndarray:
+        first, depth = run.first, run.first.imagedepth
+        if run.unlisted:
+            offset, dtype = (
+                first.dataoffsets[0] + start * first.nbytes,
+                dtype_of(first).newbyteorder(self._file.byteorder),
+            )
+            stored = read_array(self._stream, offset, (stop - start) * first.size, dtype)
+            return normalised(stored.reshape(stop - start, first.imagelength, first.imagewidth, -1), first)
+        pixels = join([self._directory(index) for index in run.directories[start // depth : -(-stop // depth)]])
+        return pixels[start % depth :][: stop - start]
+
+    def _decode_page(self, index: int) -> np.ndarray:
+        page = self._page(index)
+        pixels = normalised(stored_pixels(page, self._stream), page)
+        if _is_as_stored(page) and has_holes(page, self._stream):
+            pixels[0, holes_of(page, self._stream)] = blank_value(declared_nodata(page), page.compression, pixels.dtype)
+        return pixels
+
+    def _absent(self, run: _Run, start: int, stop: int) -> np.ndarray:
+        pages = [holes_of(self._page(index), self._stream) for index in run.directories[start:stop]]
+        return np.stack(pages)[..., : colour_model(run.first)[1]]
+
+    def _details(self, run: _Run) -> tuple[TiffDetails, list[str]]:
+        file, first = self._file, run.first
+        layout, pages = Layout(file.byteorder, file.is_bigtiff), _header(run).pages
+        notices: list[str] = []
+        kept: list[PageDetails] = []
+        is_one_block = True
+        for at, page in enumerate(map(self._page, run.directories)):
+            is_expanded = is_palette(page) or bits_of(page) in (2, 4)
+            tags, dropped = lasting_tags(read_directory(self._stream, page.offset, layout), is_expanded, self._kept)
+            notices += dropped
+            details = PageDetails(
+                tags,
+                page.compression,
+                page.predictor,
+                is_min_white(page),
+                planar=page.planarconfig == PLANARCONFIG.SEPARATE,
+                tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
+                strip_rows=page.rowsperstrip,
+                holes=_is_as_stored(page) and has_holes(page, self._stream),
+                lookup_table=has_lookup_table(page),
+            )
+            unlisted = (pages if len(run.directories) == 1 else page.imagedepth) - 1
+            kept += [kept[-1] if kept and kept[-1] == details else details, *[replace(details, tags=())] * unlisted]
+            is_in_line = page.is_contiguous and page.dataoffsets[0] == first.dataoffsets[0] + at * first.nbytes
+            is_one_block &= is_in_line and not page.is_tiled
+        kept += [kept[-1]] * (pages - len(kept))
+        contiguous = is_one_block and (file.is_imagej or _repeats_first(kept))
+        extra_samples = tuple(first.extrasamples)
+        return TiffDetails(layout, tuple(kept), packed_bits(first), extra_samples, contiguous, file.is_imagej), notices
 
 
-def _open(stream: BinaryIO) -> TiffFile:
-    # Without these tifffile would open an OME set's other files, and guess ScanImage's pages.
-    return TiffFile(stream, name="picture.tif", offset=0, is_ome=False, is_scanimage=False)
-
-
-def _main_pages(file: TiffFile) -> list[TiffPage]:
-    """The pages that are pictures in their own right."""
-    pages = [page.aspage() for page in file.pages]
-    _check_last_link(file, pages)
-    main = [page for page in pages if not page.is_reduced and not page.is_mask]
-    if not main and pages[0].subifds:
-        raise RestoreError("it holds only a preview where a TIFF has its picture. Develop a raw file to TIFF first.")
-    return main or [page for page in pages if page.shape == pages[0].shape]
-
-
-def _runs(file: TiffFile) -> list[_Run]:
-    runs = [list(pages) for _, pages in groupby(_main_pages(file), _kind)]
-    unlisted = _unlisted_stack(file, runs[0])
-    if unlisted and len(runs) > 1:
-        raise RestoreError(f"it declares a stack of {unlisted} pages, but its pages differ. Split it with tiffsplit.")
-    return [_Run(pages, unlisted) for pages in runs]
-
-
-def _check_last_link(file: TiffFile, pages: list[TiffPage]) -> None:
+def _count_directories(file: TiffFile) -> int:
     """tifffile stops without an error at a link to a page that is cut off."""
-    if not pages:
+    if not (count := len(file.pages)):
         raise EOFError
     file.filehandle.seek(cast(int, file.pages.next_page_offset))
     link = file.filehandle.read(file.tiff.offsetsize)
     following = int.from_bytes(link, "little" if file.byteorder == "<" else "big")
-    if following and following not in {page.offset for page in pages}:
-        raise ValueError(f"the pages after page {len(pages)} are missing")
+    if following and all(page.offset != following for page in file.pages):
+        raise ValueError(f"the pages after page {count} are missing")
+    return count
 
 
 def _kind(page: TiffPage) -> tuple[object, ...]:
     """What pages must share to be read as one array."""
-    samples = _bits(page), _dtype(page), _colour(page), page.samplesperpixel, _is_palette(page)
-    return page.imagewidth, page.imagelength, *samples
-
-
-def _colour(page: TiffPage) -> tuple[Colour, int]:
-    """The meaning and number of the channels to restore."""
-    if _is_palette(page):
-        return ("grey", 1) if _palette(page).shape[1] == 1 else ("rgb", 3)
-    if page.photometric not in _COLOURS:
-        name = getattr(page.photometric, "name", page.photometric)
-        raise RestoreError(f"its colour model ({name}) is not supported. Convert it to grey or RGB first.")
-    colour, channels = _COLOURS[page.photometric]
-    is_multispectral = colour == "grey" and page.samplesperpixel > 1 and not any(page.extrasamples)
-    if is_multispectral or page.samplesperpixel < channels:
-        return ("bands", page.samplesperpixel) if page.samplesperpixel > 1 else ("grey", 1)
-    return colour, channels
-
-
-def _extra_channels(page: TiffPage, channels: int) -> int:
-    return page.samplesperpixel - (1 if _is_palette(page) else channels)
-
-
-def _is_palette(page: TiffPage) -> bool:
-    return page.photometric == PHOTOMETRIC.PALETTE
-
-
-def _is_min_white(page: TiffPage) -> bool:
-    # tifffile reports a missing tag as min-is-white, which is the custom for faxes alone.
-    return page.photometric == PHOTOMETRIC.MINISWHITE and (262 in page.tags or page.bitspersample == 1)
-
-
-def _bits(page: TiffPage) -> int:
-    return page.bitspersample if isinstance(page.bitspersample, int) else 8  # tifffile widens RGB 5-6-5
-
-
-def _palette(page: TiffPage) -> np.ndarray:
-    """One row for each index, with a single column if all are grey."""
-    if page.colormap is None:
-        raise ValueError("its palette is missing")
-    colours = page.colormap.T
-    if _bits(page) <= 8:  # some writers store 8-bit colours unscaled
-        colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
-    return colours[:, :1] if page.iccprofile is None and (colours == colours[:, :1]).all() else colours
-
-
-def _dtype(page: TiffPage) -> np.dtype:
-    if page.dtype is None or page.dtype.kind not in "buif":
-        raise RestoreError("its samples are not integers or real numbers of a supported size. Convert them first.")
-    return np.dtype(np.uint8) if page.dtype.kind == "b" else page.dtype.newbyteorder("=")
-
-
-def _file_header(runs: list[_Run]) -> Header:
-    first, *further = map(_header, runs)
-    return replace(first, further=tuple(further))
+    samples = bits_of(page), dtype_of(page), colour_model(page), page.samplesperpixel, is_palette(page)
+    return page.imagewidth, page.imagelength, page.imagedepth, *samples, page.extrasamples
 
 
 def _header(run: _Run) -> Header:
-    first = run.pages[0]
-    _, channels = _colour(first)
-    count = run.unlisted or sum(page.imagedepth for page in run.pages)
-    extra = _extra_channels(first, channels)
-    return Header("tiff", count, first.imagelength, first.imagewidth, channels, _dtype(first), extra)
+    first = run.first
+    _, channels = colour_model(first)
+    count = run.unlisted or len(run.directories) * first.imagedepth
+    size, extra = (first.imagelength, first.imagewidth), extra_channels(first, channels)
+    return Header("tiff", count, *size, channels, dtype_of(first), extra, at_once=first.imagedepth)
 
 
-def _unlisted_stack(file: TiffFile, pages: list[TiffPage]) -> int:
-    """The number of pages where the first stands for all, as in large ImageJ and in MetaMorph stacks; else 0."""
-    count = 0
-    if file.is_imagej:
-        count = int((file.imagej_metadata or {}).get("images", 0))
-    elif len(pages) == 1 and (file.is_stk or "truncated" in pages[0].description) and file.series[0].is_truncated:
-        count = file.series[0].size // pages[0].size
-    first = pages[0]
-    if count <= len(pages) or not first.is_contiguous:
-        return 0
-    room = (file.filehandle.size - first.dataoffsets[0]) // first.nbytes
-    if room <= len(pages):  # pages taken out of a stack by a tool that left the description as it was
-        return 0
-    if room < count:
-        raise ValueError(f"it holds fewer than the {count} pages that it declares")
-    return count
+def _is_as_stored(page: TiffPage) -> bool:
+    """Whether the samples are given with the very values that the file holds."""
+    is_changed = is_palette(page) or is_min_white(page) or bits_of(page) < 8 or colour_model(page)[0] == "lab"
+    return not is_changed
 
 
-def _decode(file: TiffFile, run: _Run, header: Header, stream: BinaryIO) -> np.ndarray:
-    pages, first = run.pages, run.pages[0]
-    if count := run.unlisted:
-        stored = file.filehandle.read_array(
-            file.byteorder + header.dtype.char, count * first.size, offset=first.dataoffsets[0]
-        )
-        return _normalised(stored.reshape(count, header.height, header.width, -1), first)
-    if len(pages) == 1:
-        return _normalised(_stored(first, stream), first)
-    shape = header.pages, header.height, header.width, header.channels + header.extra_channels
-    pixels, start = np.empty(shape, header.dtype), 0
-    for page in pages:
-        pixels[start : start + page.imagedepth] = _normalised(_stored(page, stream), page)
-        start += page.imagedepth
-    return pixels
-
-
-def _stored(page: TiffPage, stream: BinaryIO) -> np.ndarray:
-    """The page's samples as (depth, height, width, channels)."""
-    ends = [offset + size for offset, size in zip(page.dataoffsets, page.databytecounts, strict=False)]
-    if not page.is_contiguous and (len(ends) < math.prod(page.chunked) or max(ends) > page.parent.filehandle.size):
-        raise EOFError
-    is_jpeg = page.compression in _JPEG and page.planarconfig == PLANARCONFIG.CONTIG
-    if page.photometric == PHOTOMETRIC.YCBCR and (not is_jpeg or page.compression == COMPRESSION.OJPEG):
-        return _converted_by_libtiff(page, stream)
-    planes = page.asarray(squeeze=False, maxworkers=1)
-    return planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
-
-
-def _converted_by_libtiff(page: TiffPage, stream: BinaryIO) -> np.ndarray:
-    """YCbCr as RGB, which tifffile manages only inside JPEG. libtiff also mirrors by the orientation; undo that."""
-    stream.seek(0)
-    rgba = imagecodecs.tiff_decode(stream.read(), index=page.index, asrgb=True)
-    mirroring = 1 + (page.tags.valueof("Orientation", 1) - 1) % 4
-    return as_stored(rgba[np.newaxis, ..., : page.samplesperpixel], mirroring)
-
-
-def _normalised(pixels: np.ndarray, page: TiffPage) -> np.ndarray:
-    """Expand a palette, stretch fewer than 8 bits where that is exact, and make higher mean brighter."""
-    if pixels.dtype == bool:
-        pixels = pixels.astype(np.uint8)
-    if _is_palette(page):
-        colours = _palette(page)[pixels[..., 0]]
-        return np.concatenate([colours, pixels[..., 1:]], axis=-1) if pixels.shape[-1] > 1 else colours
-    pixels = np.require(pixels, _dtype(page), "W")
-    colour, channels = _colour(page)
-    if _is_min_white(page):
-        invert(pixels[..., :channels], _bits(page))
-    if _bits(page) in (1, 2, 4):
-        pixels *= 255 // (2 ** _bits(page) - 1)
-    if colour == "lab":
-        recentre_chroma(pixels)
-    return pixels
-
-
-def _packed_bits(page: TiffPage) -> int | None:
-    dtype, bits = _dtype(page), _bits(page)
-    return bits if dtype.kind == "u" and bits not in (1, 2, 4, 8 * dtype.itemsize) and not _is_palette(page) else None
-
-
-def _declared_range(page: TiffPage, samples: np.ndarray) -> tuple[int, int] | None:
-    if bits := _packed_bits(page):
+def _declared_range(page: TiffPage, samples: Samples) -> tuple[int, int] | None:
+    if bits := packed_bits(page):
         return 0, 2**bits - 1
-    if _is_min_white(page) and samples.dtype == np.uint16:
+    if is_min_white(page) and samples.dtype == np.uint16:
         # A radiograph's 12 bits lie at the top of the 16 once inverted, where nobody would look for pepper.
-        darkest = int(samples.min())
+        darkest = min(int(samples[group].min()) for group in page_groups(samples.shape))
         if 65535 - darkest in (1023, 4095, 16383):
             return darkest, 65535
     return None
-
-
-def _quantization(page: TiffPage, stream: BinaryIO) -> list[np.ndarray] | None:
-    if page.compression != COMPRESSION.JPEG:
-        return None
-    stream.seek(page.dataoffsets[0])
-    return quantization_tables(page.jpegtables or b"") or quantization_tables(stream.read(4096))
-
-
-def _details(file: TiffFile, pages: list[TiffPage], header: Header, stream: BinaryIO) -> tuple[TiffDetails, list[str]]:
-    layout = Layout(file.byteorder, file.is_bigtiff)
-    notices: list[str] = []
-    kept: list[PageDetails] = []
-    for page in pages:
-        is_expanded = _is_palette(page) or _bits(page) in (2, 4)
-        tags, dropped = lasting_tags(read_directory(stream, page.offset, layout), is_expanded)
-        notices += dropped
-        tile = (page.tilelength, page.tilewidth) if page.is_tiled else None
-        planar = page.planarconfig == PLANARCONFIG.SEPARATE
-        details = PageDetails(tags, page.compression, page.predictor, _is_min_white(page), planar, tile)
-        unlisted = (header.pages if len(pages) == 1 else page.imagedepth) - 1
-        kept += [details, *[replace(details, tags=())] * unlisted]
-    kept += [kept[-1]] * (header.pages - len(kept))
-    first = pages[0]
-    contiguous = _is_one_block(pages) and (file.is_imagej or _repeats_first(kept))
-    return TiffDetails(layout, tuple(kept), _packed_bits(first), tuple(first.extrasamples), contiguous), notices
-
-
-def _is_one_block(pages: list[TiffPage]) -> bool:
-    start, size = pages[0].dataoffsets[0], pages[0].nbytes
-    return all(
-        page.is_contiguous and not page.is_tiled and page.dataoffsets[0] == start + index * size
-        for index, page in enumerate(pages)
-    )
 
 
 def _repeats_first(pages: list[PageDetails]) -> bool:
@@ -299,13 +250,3 @@ def _repeats_first(pages: list[PageDetails]) -> bool:
     first, last = pages[0], pages[-1]
     is_subset = set(last.tags) <= set(first.tags) and replace(last, tags=first.tags) == first
     return is_subset and all(page == last for page in pages[1:])
-
-
-def _left_out(file: TiffFile, runs: list[_Run]) -> list[str]:
-    notices = []
-    pages = [page for run in runs for page in run.pages]
-    if others := len(file.pages) - len(pages) + sum(len(page.subifds or ()) for page in pages):
-        notices.append(f"{others} thumbnail, pyramid or mask page{'s were' if others > 1 else ' was'} dropped")
-    if any(_header(run).extra_channels > sum(map(bool, run.pages[0].extrasamples)) for run in runs):
-        notices.append("the channels after the colour channels were copied, not restored")
-    return notices

@@ -1,14 +1,17 @@
 """Which tags of a TIFF page outlive its samples, and what they mean to other formats."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from tifffile import COMPRESSION
 
 from restore.formats.directories import NESTED, Layout, Tag
 from restore.formats.exif import build_exif, orientation_in, resolution_in
 from restore.formats.picture import Metadata
+from restore.formats.tiff import ome
 
 DESCRIPTION, SOFTWARE, COLOUR_MAP, XMP, ICC_PROFILE = 270, 305, 320, 700, 34675
+FAX_SCHEMES = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 
 ENCODING = frozenset(
     {255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 322, 323, 324, 325, 330}
@@ -47,6 +50,9 @@ class PageDetails:
     min_is_white: bool = False
     planar: bool = False
     tile: tuple[int, int] | None = None
+    strip_rows: int | None = None
+    holes: bool = False
+    lookup_table: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,10 +67,13 @@ class TiffDetails:
     extra_samples: tuple[int, ...] = ()
     contiguous: bool = False
     """Whether the pages follow each other with no tags between, as ImageJ and memory maps need."""
+    imagej: bool = False
 
 
-def lasting_tags(tags: Sequence[Tag], is_expanded: bool) -> tuple[tuple[Tag, ...], list[str]]:
-    """The tags that stay true in a rewritten file, and notices of those that a user might miss."""
+def lasting_tags(
+    tags: Sequence[Tag], is_expanded: bool, directories: Sequence[int]
+) -> tuple[tuple[Tag, ...], list[str]]:
+    """The tags that stay true in a copy that keeps `directories`, and notices of those that a user might miss."""
     kept, notices = [], []
     for tag in tags:
         if tag.code in ENCODING or (is_expanded and (tag.code in _TIED_TO_DEPTH or _is_shape(tag))):
@@ -72,10 +81,8 @@ def lasting_tags(tags: Sequence[Tag], is_expanded: bool) -> tuple[tuple[Tag, ...
         if tag.code in _POINTING or tag.type in _DIRECTORY_TYPES:
             maker = _POINTING.get(tag.code, f"tag {tag.code}")
             notices.append(f"the {maker} metadata cannot be moved to a new file and was dropped")
-        elif _is_ome(tag):
-            kept.append(tag._replace(value=_without_own_name(tag.value)))
-            if b"FileName=" in kept[-1].value:
-                notices.append("the OME metadata refers to other files by name; keep their names in one output folder")
+        elif is_ome(tag) and not ome.is_one_of_set(tag.value):
+            kept.append(tag._replace(value=ome.standing_alone(tag.value, directories)))
         elif _is_shape(tag):
             kept.append(tag._replace(value=tag.value.replace(b'"truncated": true', b'"truncated": false')))
         else:
@@ -107,22 +114,13 @@ def metadata_of(details: TiffDetails, notices: Sequence[str]) -> Metadata:
 def _dialect(tag: Tag) -> str:
     if tag.code == DESCRIPTION and tag.value.startswith(b"ImageJ="):
         return "ImageJ metadata"
-    return "OME metadata" if _is_ome(tag) else ""
+    return "OME metadata" if is_ome(tag) else ""
 
 
-def _is_ome(tag: Tag) -> bool:
-    return tag.code == DESCRIPTION and tag.value.rstrip(b"\0 \r\n").endswith(b"OME>")
+def is_ome(tag: Tag) -> bool:
+    return tag.code == DESCRIPTION and ome.is_ome(tag.value)
 
 
 def _is_shape(tag: Tag) -> bool:
     """Whether this is tifffile's note of an array's shape."""
     return tag.code == DESCRIPTION and tag.value.startswith(b'{"shape":')
-
-
-def _without_own_name(xml: bytes) -> bytes:
-    """Drop OME's references to the file itself, which would send a reader of the result to the noisy input."""
-    own = re.search(rb"<(?:\w+:)?OME\s[^>]*?\bUUID=[\"']([^\"']+)", xml)
-    references = rb"<(?:\w+:)?UUID\b[^>]*>\s*([^<\s]*)\s*</(?:\w+:)?UUID>"
-    targets = set(re.findall(references, xml))
-    is_alone = targets == {own[1]} if own else len(targets) == 1
-    return re.sub(references, b"", xml) if is_alone else xml

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffWriter
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, FileHandle, TiffFile, TiffWriter
 
 from restore.formats.directories import (
     ASCII,
@@ -20,47 +20,104 @@ from restore.formats.directories import (
     pack_directory,
 )
 from restore.formats.exif import ORIENTATION, RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, exif_to_write, parse_exif
-from restore.formats.picture import Picture, Resolution, row_bands
-from restore.formats.tiff.tags import DESCRIPTION, ENCODING, ICC_PROFILE, XMP, PageDetails, TiffDetails
+from restore.formats.pages import page_groups
+from restore.formats.picture import CannotHold, Picture, Resolution, row_bands
+from restore.formats.tiff import ome
+from restore.formats.tiff.holes import GDAL_NODATA, blank_value, with_holes
+from restore.formats.tiff.tags import (
+    COLOUR_MAP,
+    DESCRIPTION,
+    ENCODING,
+    FAX_SCHEMES,
+    ICC_PROFILE,
+    XMP,
+    PageDetails,
+    TiffDetails,
+    is_ome,
+)
 from restore.formats.tiff.values import invert, recentre_chroma
 
 _PHOTOMETRIC = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.CIELAB}
 _PREDICTING = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.LZMA, COMPRESSION.ZSTD)
-_FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 _FAST_LEVELS = {COMPRESSION.ADOBE_DEFLATE: {"level": 3}, COMPRESSION.LZMA: {"level": 1}}
 _RESOLUTION = (X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT)
 _CLASSIC_LIMIT = 2**32 - 2**25
 _BYTE, _UNDEFINED = 1, 7
 
 
-def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
+def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     """`stream` must be empty, seekable and readable."""
-    parts = [(part, _details(part)) for part in picture.parts()]
-    layout = parts[0][1].layout
-    layout = layout._replace(big=layout.big or sum(starmap(_largest_size, parts)) > _CLASSIC_LIMIT)
-    pages = [(part, index, details) for part, details in parts for index in range(len(details.pages))]
-    with TiffWriter(stream, bigtiff=layout.big, byteorder=layout.order, ome=False, shaped=False) as writer:
-        tags = [tags for _, details in parts for tags in _extra_tags(details, layout, writer)]
-        for (part, index, details), extra_tags in zip(pages, tags, strict=True):
-            writer.write(
-                **_encoding(part, index, details),
-                **_resolution(details.pages[index].tags, layout, part.metadata.resolution),
-                extratags=extra_tags,
-                contiguous=details.contiguous and not details.bits and not picture.further,
-                software=False,
-                metadata=None,
-                maxworkers=workers,
-                buffersize=1 << 22,
-            )
-    if faxes := [at for at, (part, index, details) in enumerate(pages) if _is_fax(part, details.pages[index])]:
-        _label_group4(stream, faxes)
+    notices: list[str] = []
+    parts = [(part, _details(part, notices)) for part in picture.parts()]
+    first = parts[0][1]
+    is_large = sum(starmap(_largest_size, parts)) > _CLASSIC_LIMIT
+    if is_large and first.imagej and not (first.layout.big or first.bits or picture.further or picture.bilevel):
+        _write_one_directory(picture, first, stream)
+        return notices
+    layout = first.layout._replace(big=first.layout.big or is_large)
+    with _writer(stream, layout) as writer:
+        tags = [_extra_tags(details, layout, writer) for _, details in parts]
+        for (part, details), extra_tags in zip(parts, tags, strict=True):
+            contiguous = details.contiguous and not details.bits and not picture.further
+            for page, own, extra in zip(_single_pages(part), details.pages, extra_tags, strict=True):
+                _write_page(writer, page, own, details, extratags=extra, contiguous=contiguous, maxworkers=workers)
+    is_fax = [_is_fax(part, page) for part, details in parts for page in details.pages]
+    if any(is_fax):
+        _label_group4(stream, np.flatnonzero(is_fax).tolist())
+    return notices
 
 
-def _details(picture: Picture) -> TiffDetails:
-    native = picture.metadata.native
+def _writer(stream: BinaryIO, layout: Layout) -> TiffWriter:
+    named = FileHandle(stream, name="picture.tif", size=0)  # a temporary file has no name of its own
+    return TiffWriter(named, bigtiff=layout.big, byteorder=layout.order, ome=False, shaped=False)
+
+
+def _single_pages(picture: Picture) -> Iterator[Picture]:
+    for group in map(picture.pages, page_groups(picture.samples.shape)):
+        yield from (group.pages(slice(page, page + 1)) for page in range(len(group.samples)))
+
+
+def _write_page(writer: TiffWriter, picture: Picture, page: PageDetails, details: TiffDetails, **options: Any) -> None:
+    writer.write(
+        **_encoding(picture, page, details),
+        **_resolution(page.tags, details.layout, picture.metadata.resolution),
+        **options,
+        software=False,
+        metadata=None,
+        buffersize=1 << 22,
+    )
+
+
+def _write_one_directory(picture: Picture, details: TiffDetails, stream: BinaryIO) -> None:
+    """ImageJ does not open BigTIFF. Its own way past 4 GB is a plain first page, and then the others' bare samples."""
+    layout, pages = details.layout, _single_pages(picture)
+    plain = replace(details.pages[0], compression=COMPRESSION.NONE, tile=None, planar=False, holes=False)
+    with _writer(stream, layout) as writer:
+        (tags,) = _extra_tags(replace(details, pages=(plain,)), layout, writer)
+        _write_page(writer, next(pages), plain, details, extratags=tags)
+    stream.seek(0, io.SEEK_END)
+    for page in pages:
+        pixels = _stored_pixels(page, plain, None)
+        stream.write(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(layout.order)).data)
+
+
+def _details(picture: Picture, notices: list[str]) -> TiffDetails:
+    native, result_name = picture.metadata.native, picture.metadata.result_name
     details = native if isinstance(native, TiffDetails) else _translated(picture)
-    overflows = details.bits and picture.samples.max() >= 2**details.bits
-    return replace(details, bits=None) if overflows else details
+    if details.bits and isinstance(picture.samples, np.ndarray) and picture.samples.max() >= 2**details.bits:
+        details = replace(details, bits=None)
+    first, *later = details.pages
+    described = next((tag for tag in first.tags if is_ome(tag) and ome.is_one_of_set(tag.value)), None)
+    if described is None or result_name is None:
+        return details
+    notices.append(
+        "its OME companion file names the inputs; copy it beside the results, and correct any names that changed"
+        if ome.has_companion(described.value)
+        else "it is one file of an OME set, and now names the results of the others; restore them all in the same way"
+    )
+    renamed = described._replace(value=ome.naming_results(described.value, result_name))
+    first = replace(first, tags=tuple(renamed if tag is described else tag for tag in first.tags))
+    return replace(details, pages=(first, *later))
 
 
 def _translated(picture: Picture) -> TiffDetails:
@@ -72,11 +129,12 @@ def _translated(picture: Picture) -> TiffDetails:
         Tag(ICC_PROFILE, _UNDEFINED, metadata.icc_profile or b""),
         Tag(XMP, _BYTE, metadata.xmp or b""),
         Tag(DESCRIPTION, ASCII, b"\n".join(filter(None, described))),
+        Tag(GDAL_NODATA, ASCII, b"" if picture.nodata is None else b"%.17g" % picture.nodata),
     ]
     blocks = [tag for tag in blocks if tag.value]
     superseded = ENCODING | {ICC_PROFILE, XMP, DESCRIPTION, *(_RESOLUTION if metadata.resolution else ())}
     first = PageDetails((*(tag for tag in exif if tag.code not in superseded), *blocks))
-    later = PageDetails(tuple(tag for tag in first.tags if tag.code in (ICC_PROFILE, ORIENTATION)))
+    later = PageDetails(tuple(tag for tag in first.tags if tag.code in (ICC_PROFILE, ORIENTATION, GDAL_NODATA)))
     return TiffDetails(layout, (first, *[later] * (len(picture.samples) - 1)))
 
 
@@ -90,7 +148,8 @@ def _largest_size(picture: Picture, details: TiffDetails) -> float:
 def _extra_tags(details: TiffDetails, layout: Layout, writer: TiffWriter) -> list[list[Any]]:
     """Each page's tags for tifffile, which in one block copies to later pages those not marked as written once."""
     repeated = {tag.code for tag in details.pages[-1].tags}
-    pages = [[tag for tag in page.tags if tag.code not in _RESOLUTION] for page in details.pages]
+    apart = (*_RESOLUTION, COLOUR_MAP) if details.pages[0].lookup_table else _RESOLUTION
+    pages = [[tag for tag in page.tags if tag.code not in apart] for page in details.pages]
     return [[(*_extra_tag(tag, layout, writer), tag.code not in repeated) for tag in tags] for tags in pages]
 
 
@@ -115,26 +174,42 @@ def _resolution(tags: tuple[Tag, ...], layout: Layout, fallback: Resolution | No
     return {"resolution": (fallback.x, fallback.y), "resolutionunit": 2 if fallback.absolute else 1}
 
 
-def _encoding(picture: Picture, index: int, details: TiffDetails) -> dict[str, Any]:
+def _encoding(picture: Picture, page: PageDetails, details: TiffDetails) -> dict[str, Any]:
     """The arguments of `TiffWriter.write` that give one page's samples and say how to store them."""
-    page = details.pages[index]
-    pixels = _stored_pixels(picture, index, page, details.bits)
+    if details.bits and picture.samples.max() >= 2**details.bits:
+        raise CannotHold(f"its samples have {details.bits} bits. Give a --range that they can hold.")
+    pixels = _stored_pixels(picture, page, details.bits)
     grey = PHOTOMETRIC.MINISWHITE if page.min_is_white else PHOTOMETRIC.MINISBLACK
     options: dict[str, Any] = {"photometric": _PHOTOMETRIC.get(picture.colour, grey)}
+    if page.lookup_table:
+        table = details.layout.lookup(page.tags, COLOUR_MAP) or details.layout.lookup(details.pages[0].tags, COLOUR_MAP)
+        options = {"photometric": PHOTOMETRIC.PALETTE, "colormap": np.array(table, np.uint16).reshape(3, -1)}
     if _is_fax(picture, page):
         return options | _group4(pixels[..., 0])
-    options |= {"data": pixels[..., 0], "tile": _valid_tile(page), "bitspersample": details.bits}
+    options |= {"data": _arranged(pixels, page), "tile": _valid_tile(page), "bitspersample": details.bits}
     if pixels.shape[-1] > 1:
-        options["data"] = np.moveaxis(pixels, -1, 0) if page.planar else pixels
         options["planarconfig"] = "separate" if page.planar else "contig"
         options["extrasamples"] = _extra_samples(picture, details)
     if details.bits:  # tifffile packs bits only in plain strips
         return options | {"tile": None}
-    return options | _compression(page, pixels.dtype)
+    if not page.holes:
+        return options | _compression(page, pixels.dtype)
+    is_lerc = page.compression == COMPRESSION.LERC
+    options |= {"compression": page.compression} if is_lerc else _compression(page, pixels.dtype)
+    blank = blank_value(picture.nodata, page.compression, pixels.dtype)
+    absent = picture.absent[0][..., np.arange(pixels.shape[-1]).clip(max=picture.samples.shape[-1] - 1)]
+    absent &= np.isnan(pixels) if np.isnan(blank) else pixels == blank  # --fill may have given some a value
+    if is_lerc:  # which takes no NaN
+        options["data"] = _arranged(np.where(absent, 0, pixels), page)
+    return with_holes(options | {"rowsperstrip": page.strip_rows or None}, absent, details.layout.order)
 
 
-def _stored_pixels(picture: Picture, index: int, page: PageDetails, bits: int | None) -> np.ndarray:
-    pixels = picture.pixels(index)
+def _arranged(pixels: np.ndarray, page: PageDetails) -> np.ndarray:
+    return pixels[..., 0] if pixels.shape[-1] == 1 else np.moveaxis(pixels, -1, 0) if page.planar else pixels
+
+
+def _stored_pixels(picture: Picture, page: PageDetails, bits: int | None) -> np.ndarray:
+    pixels = picture.pixels(0)
     if picture.bilevel and picture.alpha is None:
         return pixels == 0 if page.min_is_white else pixels != 0
     if page.min_is_white or picture.colour == "lab":
@@ -171,7 +246,7 @@ def _compression(page: PageDetails, dtype: np.dtype) -> dict[str, Any]:
 
 
 def _is_fax(picture: Picture, page: PageDetails) -> bool:
-    return picture.bilevel and page.compression in _FAX
+    return picture.bilevel and page.compression in FAX_SCHEMES
 
 
 def _group4(bits: np.ndarray) -> dict[str, Any]:

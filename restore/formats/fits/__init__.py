@@ -1,0 +1,1 @@
+"""FITS, plain, gzipped or compressed in tiles."""

@@ -1,0 +1,1 @@
+"""HDF5, with the conventions of NeXus, Data Exchange and the detectors."""

@@ -1,0 +1,130 @@
+"""One directory of a TIFF: what its samples mean, and their decoding by tifffile."""
+
+import math
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage
+
+from restore.errors import RestoreError
+from restore.formats.orientation import as_stored
+from restore.formats.picture import Colour
+from restore.formats.quantization import quantization_tables
+from restore.formats.tiff.values import invert, recentre_chroma
+
+_COLOURS: dict[int, tuple[Colour, int]] = {
+    PHOTOMETRIC.MINISWHITE: ("grey", 1),
+    PHOTOMETRIC.MINISBLACK: ("grey", 1),
+    PHOTOMETRIC.MASK: ("grey", 1),
+    PHOTOMETRIC.RGB: ("rgb", 3),
+    PHOTOMETRIC.YCBCR: ("rgb", 3),
+    PHOTOMETRIC.SEPARATED: ("cmyk", 4),
+    PHOTOMETRIC.CIELAB: ("lab", 3),
+}
+JPEG_SCHEMES = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
+
+
+def colour_model(page: TiffPage) -> tuple[Colour, int]:
+    """The meaning and number of the channels to restore."""
+    if is_palette(page):
+        return ("grey", 1) if _palette(page).shape[1] == 1 else ("rgb", 3)
+    if has_lookup_table(page):
+        return "grey", 1
+    if page.photometric not in _COLOURS:
+        name = getattr(page.photometric, "name", page.photometric)
+        raise RestoreError(f"its colour model ({name}) is not supported. Convert it to grey or RGB first.")
+    colour, channels = _COLOURS[page.photometric]
+    is_multispectral = colour == "grey" and page.samplesperpixel > 1 and not any(page.extrasamples)
+    if is_multispectral or page.samplesperpixel < channels:
+        return ("bands", page.samplesperpixel) if page.samplesperpixel > 1 else ("grey", 1)
+    return colour, channels
+
+
+def extra_channels(page: TiffPage, channels: int) -> int:
+    return page.samplesperpixel - (1 if is_palette(page) else channels)
+
+
+def is_palette(page: TiffPage) -> bool:
+    return page.photometric == PHOTOMETRIC.PALETTE and not has_lookup_table(page)
+
+
+def has_lookup_table(page: TiffPage) -> bool:
+    """In ImageJ's and OME's files the indices are the measurements, and a palette is only a way to show them."""
+    first = page.parent.pages.first
+    return page.photometric == PHOTOMETRIC.PALETTE and bits_of(page) >= 8 and (first.is_imagej or first.is_ome)
+
+
+def is_min_white(page: TiffPage) -> bool:
+    # tifffile reports a missing tag as min-is-white, which is the custom for faxes alone.
+    return page.photometric == PHOTOMETRIC.MINISWHITE and (262 in page.tags or page.bitspersample == 1)
+
+
+def bits_of(page: TiffPage) -> int:
+    return page.bitspersample if isinstance(page.bitspersample, int) else 8  # tifffile widens RGB 5-6-5
+
+
+def _palette(page: TiffPage) -> np.ndarray:
+    """One row for each index, with a single column if all are grey."""
+    if page.colormap is None:
+        raise ValueError("its palette is missing")
+    colours = page.colormap.T
+    if bits_of(page) <= 8:  # some writers store 8-bit colours unscaled
+        colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+    return colours[:, :1] if page.iccprofile is None and (colours == colours[:, :1]).all() else colours
+
+
+def dtype_of(page: TiffPage) -> np.dtype:
+    if page.dtype is None or page.dtype.kind not in "buif":
+        raise RestoreError("its samples are not integers or real numbers of a supported size. Convert them first.")
+    return np.dtype(np.uint8) if page.dtype.kind == "b" else page.dtype.newbyteorder("=")
+
+
+def stored_pixels(page: TiffPage, stream: BinaryIO) -> np.ndarray:
+    """The page's samples as (depth, height, width, channels)."""
+    ends = [offset + size for offset, size in zip(page.dataoffsets, page.databytecounts, strict=False)]
+    if not page.is_contiguous and (len(ends) < math.prod(page.chunked) or max(ends) > page.parent.filehandle.size):
+        raise EOFError
+    is_jpeg = page.compression in JPEG_SCHEMES and page.planarconfig == PLANARCONFIG.CONTIG
+    if page.photometric == PHOTOMETRIC.YCBCR and (not is_jpeg or page.compression == COMPRESSION.OJPEG):
+        return _converted_by_libtiff(page, stream)
+    planes = page.asarray(squeeze=False, maxworkers=1)
+    return planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
+
+
+def _converted_by_libtiff(page: TiffPage, stream: BinaryIO) -> np.ndarray:
+    """YCbCr as RGB, which tifffile manages only inside JPEG. libtiff also mirrors by the orientation; undo that."""
+    stream.seek(0)
+    rgba = imagecodecs.tiff_decode(stream.read(), index=page.index, asrgb=True)
+    mirroring = 1 + (page.tags.valueof("Orientation", 1) - 1) % 4
+    return as_stored(rgba[np.newaxis, ..., : page.samplesperpixel], mirroring)
+
+
+def normalised(pixels: np.ndarray, page: TiffPage) -> np.ndarray:
+    """Expand a palette, stretch fewer than 8 bits where that is exact, and make higher mean brighter."""
+    if pixels.dtype == bool:
+        pixels = pixels.astype(np.uint8)
+    if is_palette(page):
+        colours = _palette(page)[pixels[..., 0]]
+        return np.concatenate([colours, pixels[..., 1:]], axis=-1) if pixels.shape[-1] > 1 else colours
+    pixels = np.require(pixels, dtype_of(page), "W")
+    colour, channels = colour_model(page)
+    if is_min_white(page):
+        invert(pixels[..., :channels], bits_of(page))
+    if bits_of(page) in (1, 2, 4):
+        pixels *= 255 // (2 ** bits_of(page) - 1)
+    if colour == "lab":
+        recentre_chroma(pixels)
+    return pixels
+
+
+def packed_bits(page: TiffPage) -> int | None:
+    dtype, bits = dtype_of(page), bits_of(page)
+    return bits if dtype.kind == "u" and bits not in (1, 2, 4, 8 * dtype.itemsize) and not is_palette(page) else None
+
+
+def quantization_of(page: TiffPage, stream: BinaryIO) -> list[np.ndarray] | None:
+    if page.compression != COMPRESSION.JPEG:
+        return None
+    stream.seek(page.dataoffsets[0])
+    return quantization_tables(page.jpegtables or b"") or quantization_tables(stream.read(4096))

@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from restore.compiled import kernel
 
 SCRIPT = """
 import logging
@@ -47,3 +50,28 @@ def test_an_unwritable_install_and_home_fall_back_on_the_temporary_folder(compil
     (tmp_path / "tmp").mkdir()
     places = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "TMPDIR": str(tmp_path / "tmp")}
     assert compiles(**places) and not compiles(**places)
+
+
+def halved(x):
+    return x / 2
+
+
+def test_no_mix_up_of_files_gives_the_code_of_another_signature(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    first = kernel(halved)
+    assert (first(3), first(3j)) == (1.5, 1.5j)
+    one, other = (path for path in tmp_path.rglob("*") if path.is_file())
+    again = kernel(halved)
+    assert (again(3j), again(3), len(again.stats.cache_hits)) == (1.5j, 1.5, 2)
+    contents = one.read_bytes(), other.read_bytes()
+    other.write_bytes(contents[0]), one.write_bytes(contents[1])
+    swapped = kernel(halved)
+    assert (swapped(3), swapped(3j), len(swapped.stats.cache_hits)) == (1.5, 1.5j, 0)
+
+
+def test_a_change_in_the_file_of_a_called_kernel_is_noticed(compiles, tmp_path):
+    helper = "from restore.compiled import inlined\n@inlined\ndef factor():\n    return {}\n"
+    (tmp_path / "job.py").write_text("from helper import factor\n" + SCRIPT.replace("2 * x", "factor() * x"))
+    for factor in ("2", "1 + 1"):
+        (tmp_path / "helper.py").write_text(helper.format(factor))
+        assert compiles()

@@ -32,13 +32,12 @@ def test_samples_survive(noise, rewrite, dtype, channels):
     assert np.array_equal(np.atleast_3d(imagecodecs.png_decode(rewrite(content, "png")[0])), pixels)
 
 
-def test_many_bands_make_one_sound_stream_whatever_the_workers(noise, rewrite):
+def test_many_bands_make_one_sound_stream(noise, rewrite):
     samples = noise((1, 1300, 500, 3), "uint16")
-    contents = [rewrite(Picture.plain(samples), "png", workers=workers)[0] for workers in (1, 3)]
-    assert contents[0] == contents[1] and contents[0].count(b"IDAT") > 2
-    assert np.array_equal(imagecodecs.png_decode(contents[0]), samples[0])
-    data = b"".join(data for kind, data in chunks_of(contents[0]) if kind == b"IDAT")
-    assert len(zlib.decompress(data)) == samples.nbytes + 1300  # zlib verifies the joined checksum
+    content, _ = rewrite(Picture.plain(samples), "png")
+    assert content.count(b"IDAT") > 2 and np.array_equal(imagecodecs.png_decode(content), samples[0])
+    data = b"".join(data for kind, data in chunks_of(content) if kind == b"IDAT")
+    assert len(zlib.decompress(data)) == samples.nbytes + 1300  # zlib verifies the checksum
 
 
 def chunks_of(content):

@@ -1,8 +1,4 @@
-"""Write PNG, in bands of rows that are deflated independently.
-
-Bands bound the memory and the wait for Ctrl-C, and let threads share the work without changing the bytes.
-The Up filter with run-length deflation is several times as fast as libpng's defaults, for much the same size.
-"""
+"""Write PNG. The Up filter and libdeflate's fastest level take less time than libpng at any setting."""
 
 import itertools
 import math
@@ -10,12 +6,11 @@ import struct
 import zlib
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import partial
 from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
 
-from restore.cores import in_order
 from restore.formats.exif import exif_to_write
 from restore.formats.picture import Metadata, Picture, row_bands
 from restore.formats.png.chunks import (
@@ -33,10 +28,7 @@ from restore.formats.png.chunks import (
 from restore.formats.text import decode_text
 
 _UP_FILTER = 2
-_ZLIB_START = b"\x78\x01"
-_ADLER_MODULUS = 65521
-_Band = tuple[bytes, int, int]
-"""Deflated rows, with the Adler-32 checksum and the size that they had before."""
+_CHUNK_BYTES = 1 << 20
 
 
 def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
@@ -50,7 +42,7 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
     if exif := exif_to_write(metadata):
         chunks.append(Chunk(b"eXIf", exif))
     stream.write(SIGNATURE)
-    for chunk in itertools.chain(chunks, _image_chunks(picture, header, workers), [Chunk(b"IEND", b"")]):
+    for chunk in itertools.chain(chunks, _image_chunks(picture, header), [Chunk(b"IEND", b"")]):
         chunk.write_to(stream)
 
 
@@ -116,7 +108,7 @@ def _translated(metadata: Metadata) -> Iterator[Chunk]:
         yield Chunk(b"tEXt", b"Comment\0" + text) if text.isascii() else Chunk(b"iTXt", b"Comment" + bytes(5) + text)
 
 
-def _image_chunks(picture: Picture, header: ImageHeader, workers: int) -> Iterator[Chunk]:
+def _image_chunks(picture: Picture, header: ImageHeader) -> Iterator[Chunk]:
     durations, sequence = picture.metadata.durations, itertools.count()
     if durations:
         yield Chunk(b"acTL", struct.pack(">II", len(durations), picture.metadata.plays))
@@ -124,7 +116,8 @@ def _image_chunks(picture: Picture, header: ImageHeader, workers: int) -> Iterat
         if durations:
             frame = next(sequence), header.width, header.height, 0, 0, *_delay(durations[page]), 0, 0
             yield Chunk(b"fcTL", FRAME_CONTROL.pack(*frame))
-        for data in _zlib_stream(picture, page, header, workers):
+        deflated = memoryview(imagecodecs.deflate_encode(_filtered(picture, page, header), level=1))
+        for data in (deflated[at : at + _CHUNK_BYTES] for at in range(0, len(deflated), _CHUNK_BYTES)):
             yield Chunk(b"fdAT", next(sequence).to_bytes(4) + data) if page else Chunk(b"IDAT", data)
 
 
@@ -134,26 +127,17 @@ def _delay(milliseconds: float) -> tuple[int, int]:
     return seconds.limit_denominator(65535 // max(math.ceil(seconds), 1)).as_integer_ratio()
 
 
-def _zlib_stream(picture: Picture, page: int, header: ImageHeader, workers: int) -> Iterator[bytes]:
-    bands = row_bands(picture.samples)
-    deflated = in_order(partial(_deflate, picture, page, header), bands, min(workers, len(bands)))
-    checksum = zlib.adler32(b"")
-    for rows, (data, band_checksum, size) in zip(bands, deflated, strict=True):
-        checksum = _join_adler32(checksum, band_checksum, size)
-        start = _ZLIB_START if rows.start == 0 else b""
-        yield start + data + (checksum.to_bytes(4) if rows.stop == header.height else b"")
-
-
-def _deflate(picture: Picture, page: int, header: ImageHeader, rows: slice) -> _Band:
-    lines = _scanlines(picture, page, header, slice(max(rows.start - 1, 0), rows.stop))
-    filtered = np.empty((len(lines), 1 + lines.shape[1]), np.uint8)
+def _filtered(picture: Picture, page: int, header: ImageHeader) -> np.ndarray:
+    """Each row as its filter's number, and then its bytes less those of the row above."""
+    above = np.zeros_like(_scanlines(picture, page, header, slice(1))[0])
+    filtered = np.empty((header.height, 1 + len(above)), np.uint8)
     filtered[:, 0] = _UP_FILTER
-    filtered[0, 1:] = lines[0]
-    np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
-    plain = filtered[1:].data if rows.start else filtered.data
-    deflater = zlib.compressobj(1, wbits=-zlib.MAX_WBITS, memLevel=9, strategy=zlib.Z_RLE)
-    ending = zlib.Z_FINISH if rows.stop == header.height else zlib.Z_SYNC_FLUSH
-    return deflater.compress(plain) + deflater.flush(ending), zlib.adler32(plain), plain.nbytes
+    for rows in row_bands(picture.samples):
+        lines = _scanlines(picture, page, header, rows)
+        filtered[rows.start, 1:] = lines[0] - above
+        np.subtract(lines[1:], lines[:-1], out=filtered[rows][1:, 1:])
+        above = lines[-1]
+    return filtered
 
 
 def _scanlines(picture: Picture, page: int, header: ImageHeader, rows: slice) -> np.ndarray:
@@ -161,11 +145,3 @@ def _scanlines(picture: Picture, page: int, header: ImageHeader, rows: slice) ->
     if header.depth == 1:
         return np.packbits(pixels[..., 0], axis=1)
     return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).reshape(len(pixels), -1).view(np.uint8)
-
-
-def _join_adler32(first: int, second: int, second_size: int) -> int:
-    """The checksum of two byte strings end to end, from the sums that RFC 1950 defines."""
-    (first_b, first_a), (second_b, second_a) = divmod(first, 1 << 16), divmod(second, 1 << 16)
-    a = (first_a + second_a - 1) % _ADLER_MODULUS
-    b = (first_b + second_b + second_size * (first_a - 1)) % _ADLER_MODULUS
-    return b << 16 | a

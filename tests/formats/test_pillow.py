@@ -158,3 +158,33 @@ def test_joined_frames_are_reported(noise, rewrite, saved):
     animation = read_picture(saved(first, "GIF", save_all=True, append_images=[second]))
     still = Picture.plain(np.zeros((2, 5, 5, 1), bool), like=animation)
     assert all("1 of 2" in rewrite(still, format)[1][0] for format in ("gif", "webp"))
+
+
+def bmp(bits, rows, width, extra=b"", compression=0, info_size=40):
+    """`rows` run from the bottom up. `extra` holds the palette or the masks."""
+    info = struct.pack("<I2i2HI20x", info_size, width, len(rows), 1, bits, compression) + extra
+    samples = b"".join(row.ljust(-(-len(row) // 4) * 4, b"\0") for row in rows)
+    return struct.pack("<2sI4xI", b"BM", 14 + len(info) + len(samples), 14 + len(info)) + info + samples
+
+
+def test_a_bmp_of_two_bits():
+    palette = bytes([0, 0, 9, 0, 0, 8, 0, 0, 7, 0, 0, 0, 1, 2, 3, 0])
+    picture = read_picture(bmp(2, [bytes([0b00011011, 0b01000000]), bytes([0b11111111, 0])], 5, palette))
+    red, green, blue, mixed = [9, 0, 0], [0, 8, 0], [0, 0, 7], [3, 2, 1]
+    assert picture.samples[0].tolist() == [[mixed] * 4 + [red], [red, green, blue, mixed, green]]
+
+
+@pytest.mark.parametrize(("compression", "info_size"), [(3, 56), (6, 40)])
+def test_a_bmp_with_four_bits_for_each_channel(compression, info_size):
+    masks = struct.pack("<4I", 0x0F00, 0x00F0, 0x000F, 0xF000)
+    picture = read_picture(bmp(16, [struct.pack("<3H", 0xF123, 0x80F0, 0)], 3, masks, compression, info_size))
+    assert picture.pixels(0).tolist() == [[[17, 34, 51, 255], [0, 255, 0, 136], [0, 0, 0, 0]]]
+
+
+@pytest.mark.parametrize("progressive", [False, True])
+def test_a_jpeg_keeps_every_comment_and_tells_of_its_trailer(noise, saved, rewrite, progressive):
+    plain = saved(Image.fromarray(noise((24, 24, 3))), "JPEG", comment=b"second", progressive=progressive)
+    source = plain[:2] + b"\xff\xfe\0\x07first" + plain[2:]
+    content, notices = rewrite(source + bytes(40), "png")
+    assert Image.open(io.BytesIO(content)).info["Comment"] == "first\nsecond" and notices == []
+    assert "motion photo" in rewrite(source + b"\0\0\0\x18ftypmp42\xff\xd9 video", "png")[1][0]

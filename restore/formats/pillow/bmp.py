@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
 
+from restore.errors import RestoreError
 from restore.formats.picture import (
     METRES_PER_INCH,
     CannotHold,
@@ -28,7 +29,9 @@ _VERSION_5 = struct.Struct("<4I4s48x3I4x")
 """What version 5 adds: channel masks, colour space, rendering intent, and the profile's offset and size."""
 _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _EMBEDDED, _SRGB = b"DEBM", b"BGRs"
-_BIT_FIELDS, _PERCEPTUAL = 3, 4
+_BIT_FIELDS, _ALPHA_BIT_FIELDS, _PERCEPTUAL = 3, 6, 4
+_BITS_AT, _COLOURS_AT = 28, 46
+"""Where the file gives its bits per pixel, and the size of its palette."""
 
 
 def inspect(file: Input) -> Header:
@@ -69,7 +72,12 @@ def _open(stream: BinaryIO) -> Image.Image:
 
     Where that is wrong, it is shown a tinted palette, and the tint is taken out again.
     """
-    image = BmpImageFile(stream)
+    try:
+        image = BmpImageFile(stream)
+    except OSError:
+        if (widened := _widened(stream)) is None:
+            raise
+        return _open(io.BytesIO(widened))
     stream.seek(_FILE_HEADER.size)
     info_size, old_bits, bits = struct.unpack("<I6xH2xH", stream.read(16))
     if image.mode not in ("1", "L") or (old_bits if info_size == 12 else bits) == (1 if image.mode == "1" else 8):
@@ -81,6 +89,41 @@ def _open(stream: BinaryIO) -> Image.Image:
     if image.palette is not None:
         image.palette.palette = b"\0" + bytes(image.palette.palette[1:])
     return image
+
+
+def _widened(stream: BinaryIO) -> bytes | None:
+    """For what Pillow does not decode: 2 bits as a file of 8, and any bit fields as BGRA. None for other files."""
+    stream.seek(0)
+    content = stream.read()
+    offset, info_size, width, height, bits, compression = struct.unpack_from("<10x2I2i2xHI", content)
+    has_fields = compression in (_BIT_FIELDS, _ALPHA_BIT_FIELDS) and bits in (16, 32)
+    if info_size < _INFO_SIZE or width <= 0 or not (has_fields or (bits, compression) == (2, 0)):
+        return None
+    stride = (width * bits + 31) // 32 * 4
+    if offset + stride * abs(height) > len(content):
+        raise EOFError
+    rows = np.frombuffer(content, np.uint8, stride * abs(height), offset).reshape(-1, stride)
+    start = bytearray(content[:offset])
+    if not has_fields:
+        indices = (rows[..., np.newaxis] >> np.array([6, 4, 2, 0], np.uint8) & 3).reshape(len(rows), -1)
+        struct.pack_into("<H", start, _BITS_AT, 8)
+        struct.pack_into("<I", start, _COLOURS_AT, struct.unpack_from("<I", start, _COLOURS_AT)[0] or 4)
+        return bytes(start) + indices[:, : -(-width // 4) * 4].tobytes()
+    has_alpha = compression == _ALPHA_BIT_FIELDS or info_size >= _INFO_SIZE + 16
+    masks = struct.unpack_from("<4I" if has_alpha else "<3I", content, _FILE_HEADER.size + _INFO_SIZE)
+    words = rows.view(f"<u{bits // 8}")[:, :width].astype(np.uint32)
+    pixels = np.zeros_like(words, "<u4")
+    for mask, place in zip(masks, _BGRA_MASKS, strict=False):
+        if mask.bit_count() > 8:
+            raise RestoreError(
+                "its channels have more than 8 bits, which is not read in BMP. Convert it to PNG or TIFF."
+            )
+        pixels |= np.rint((words & mask) * (255 / max(mask, 1))).astype(np.uint32) * (place & -place)
+    start = start[: _FILE_HEADER.size + _INFO_SIZE]
+    _FILE_HEADER.pack_into(start, 0, b"BM", len(start) + pixels.nbytes, len(start))
+    struct.pack_into("<HI", start, _BITS_AT, 32, 0)
+    struct.pack_into("<I", start, _COLOURS_AT, 0)
+    return b"".join(_as_version_5(memoryview(start + pixels.tobytes()), any(masks[3:]), b""))
 
 
 def _as_version_5(content: memoryview, has_alpha: bool, profile: bytes) -> list[bytes | bytearray | memoryview]:

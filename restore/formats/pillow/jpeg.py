@@ -38,9 +38,12 @@ def read(file: Input) -> Picture:
     stream = file.stream
     image = JpegImageFile(stream)
     _header(image).check_size(file.max_pixels)
-    samples = _whole_samples(stream, "progressive" in image.info)
+    scan_start = stream.tell()
+    stream.seek(0)
+    content = stream.read()
+    samples = _whole_samples(content, scan_start, "progressive" in image.info)
     tables = [np.reshape(steps, (8, 8)) for _, steps in sorted(image.quantization.items())]
-    colour, metadata = _COLOURS[image.mode], _metadata(image)
+    colour, metadata = _COLOURS[image.mode], _metadata(image, _trailer(content, scan_start))
     return Picture(samples, colour, format="jpeg", lossy=True, quantization=tables or None, metadata=metadata)
 
 
@@ -69,15 +72,12 @@ def _samples_of(content: bytes) -> np.ndarray:
     return decode(image, image.mode)[0]
 
 
-def _whole_samples(stream: BinaryIO, is_progressive: bool) -> np.ndarray:
-    """Decode the file, whose first scan begins at the stream's position, unless that scan is cut short.
+def _whole_samples(content: bytes, scan_start: int, is_progressive: bool) -> np.ndarray:
+    """Decode the file, unless its first scan is cut short.
 
     libjpeg silently makes up the rest of such a scan, in mid-grey. A picture may be grey in truth, or lack nothing
     but its end mark; then more data at the end of the scan changes nothing.
     """
-    scan_start = stream.tell()
-    stream.seek(0)
-    content = stream.read()
     has_end = content.find(_END_OF_IMAGE, scan_start) >= 0
     if not has_end:
         if is_progressive:
@@ -93,11 +93,21 @@ def _whole_samples(stream: BinaryIO, is_progressive: bool) -> np.ndarray:
     return samples
 
 
+def _trailer(content: bytes, position: int) -> bytes:
+    """What follows the picture's end mark, without padding. `position` lies in a scan."""
+    while marker := _END_OF_SCAN.search(content, position):
+        position = marker.end()
+        if marker[0].endswith(_END_OF_IMAGE):
+            return content[position:].strip(b"\0\xff\r\n ")
+        position += int.from_bytes(content[position : position + 2])
+    return b""
+
+
 def _header(image: JpegImageFile) -> Header:
     return Header("jpeg", 1, image.height, image.width, len(image.mode), np.dtype(np.uint8))
 
 
-def _metadata(image: JpegImageFile) -> Metadata:
+def _metadata(image: JpegImageFile, trailer: bytes) -> Metadata:
     metadata = metadata_in(image.info)
     x, y = image.info.get("jfif_density", (1, 1))
     density = Resolution.of(x, y, _UNITS_PER_INCH.get(image.info.get("jfif_unit", 0)))
@@ -106,8 +116,11 @@ def _metadata(image: JpegImageFile) -> Metadata:
     notices = [f"the JPEG's private data ({', '.join(sorted(others))}) was dropped"] if others else []
     if "mp" in image.info:
         notices.append("the JPEG's further pictures (preview, depth or gain map, other views) were dropped")
+    if trailer and ("mp" not in image.info or not trailer.endswith(_END_OF_IMAGE)):
+        notices.append("the data after the JPEG's picture, such as a motion photo's video, was dropped")
     return replace(
         metadata,
+        comment=b"\n".join(data.rstrip(b"\0") for marker, data in image.applist if marker == "COM") or None,
         resolution=density or metadata.resolution,
         native=_JpegDetails(b"".join(b"\xff\xed" + (len(data) + 2).to_bytes(2) + data for data in photoshop)),
         native_names=("IPTC and Photoshop data",) * bool(photoshop),

@@ -1,7 +1,6 @@
 """The error that bad input raises."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+from collections.abc import Iterable, Sequence
 
 
 class RestoreError(ValueError):
@@ -14,6 +13,12 @@ def choose(name: str, choices: Iterable[str], what: str) -> str:
     spelled = str(name).strip().lower()
     if spelled in known:
         return spelled
-    nearest = get_close_matches(spelled, known, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise RestoreError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(known)}.")
+    raise RestoreError(f"unknown {what} {name!r}. {suggestion(spelled, known)}")
+
+
+def suggestion(word: str, known: Sequence[str]) -> str:
+    """What to say of a word that is none of `known`."""
+    from difflib import get_close_matches
+
+    hints = [f"Did you mean {nearest!r}? " for nearest in get_close_matches(word.lower(), known, n=1)]
+    return f"{''.join(hints)}Choose from: {', '.join(known)}."

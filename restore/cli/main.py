@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +10,7 @@ import click
 from restore import __version__
 from restore.cli import interrupts
 from restore.cli.command import examples
+from restore.errors import suggestion
 
 SUBCOMMANDS = ("denoise", "detect", "noise", "recover-signal", "bench")
 
@@ -41,8 +41,7 @@ class _Restore(click.Group):
 def _hint(name: str) -> str:
     if "." in name or "/" in name:
         return f"To restore a picture: restore denoise {name}"
-    nearest = get_close_matches(name, SUBCOMMANDS, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(SUBCOMMANDS)}."
+    return suggestion(name, SUBCOMMANDS)
 
 
 @click.group(

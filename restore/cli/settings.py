@@ -2,15 +2,13 @@
 
 import os
 import re
-import tomllib
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import click
 
 from restore.cli.values import ListOf, Location
-from restore.errors import RestoreError
+from restore.errors import RestoreError, suggestion
 from restore.formats.text import decode_text
 
 _NOT_SETTINGS = {"config", "help"}
@@ -41,20 +39,30 @@ def load_settings(path: str, ctx: click.Context) -> dict[str, Any]:
 
 
 def _parse(path: str) -> dict[str, Any]:
+    import tomllib
+
     try:
         with Path(path).open("rb") as file:
-            content = file.read(_MAX_BYTES)
+            content = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise RestoreError(f"cannot read {path}: {error.strerror}.") from None
     text = decode_text(content).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise RestoreError(f"{path} is not a text file. --config takes settings in TOML.")
+    if len(content) > _MAX_BYTES:
+        raise RestoreError(f"{path} is over {_MAX_BYTES >> 20} MB, which is too large for settings.")
     _refuse_bare_backslashes(text, path)
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
+        repr(document)  # which fails on the same extremes, however they were spelled
     except tomllib.TOMLDecodeError as error:
         hint = 'Lines look like [denoise] and method = "hcgn": text in straight quotes, true and false in lower case.'
         raise RestoreError(f"{path} is not valid TOML: {error}. {hint}") from None
+    except RecursionError:
+        raise RestoreError(f"{path} has lists or tables that are nested too deeply to be settings.") from None
+    except ValueError:
+        raise RestoreError(f"{path} has a number with thousands of digits, which no setting takes.") from None
+    return document
 
 
 def _refuse_bare_backslashes(text: str, path: str) -> None:
@@ -85,7 +93,7 @@ def _check_keys(table: dict[str, Any], command: click.Command, ctx: click.Contex
         known = _keys(command)
         for key in table:
             if key.replace("_", "-") not in known:
-                raise RestoreError(f"unknown key {key!r} in [{'.'.join(words)}]. {_suggestion(key, list(known))}")
+                raise RestoreError(f"unknown key {key!r} in [{'.'.join(words)}]. {suggestion(key, list(known))}")
         return
     names = command.list_commands(ctx)
     tables = [f"[{'.'.join([*words, name])}]" for name in names]
@@ -95,13 +103,8 @@ def _check_keys(table: dict[str, Any], command: click.Command, ctx: click.Contex
         subcommand = command.get_command(ctx, name)
         if subcommand is None:
             unknown = f"[{'.'.join([*words, name])}]"
-            raise RestoreError(f"unknown table {unknown}. {_suggestion(unknown, tables)}")
+            raise RestoreError(f"unknown table {unknown}. {suggestion(unknown, tables)}")
         _check_keys(inner, subcommand, ctx, [*words, name])
-
-
-def _suggestion(word: str, known: list[str]) -> str:
-    nearest = get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(known)}."
 
 
 def _values(table: dict[str, Any], command: click.Command, folder: Path) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Types of option values. Each checks a flag, a variable and a line of the settings file alike."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -53,27 +54,21 @@ class OneOf(Parsed):
 
 
 class Number(click.ParamType):
-    """A finite number, optionally within bounds: `Number(min=0, min_open=True)`."""
+    """A finite number, optionally within bounds: `Number(min=0, min_open=True)`.
+
+    click's range does the checking. As a base class it would also print its bounds in every option's help.
+    """
 
     name = "number"
+    _checker: Any = click.FloatRange
 
-    def __init__(self, min: float = -math.inf, max: float = math.inf, *, min_open: bool = False) -> None:
-        self.min, self.max, self.min_open = min, max, min_open
+    def __init__(self, **bounds: Any) -> None:
+        self._range = self._checker(**bounds)
+        self._range.name = self.name
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            number = self._parse(str(value))
-        except ValueError:
-            self.fail(f"{value!r} is not a {self.name}.", param, ctx)
-        if number < self.min or (self.min_open and number == self.min):
-            self.fail(f"it must be {'above' if self.min_open else 'at least'} {self.min:g}, not {value}.", param, ctx)
-        if number > self.max:
-            self.fail(f"it must be at most {self.max:g}, not {value}.", param, ctx)
-        return number
-
-    def _parse(self, text: str) -> float:
-        if not math.isfinite(number := float(text)):
-            raise ValueError(text)
+        if not abs(number := self._range.convert(value, param, ctx)) < math.inf:
+            self.fail(f"{value!r} is not a finite number.", param, ctx)
         return number
 
 
@@ -81,13 +76,13 @@ class Whole(Number):
     """An integer, optionally within bounds. `1e9` is one too."""
 
     name = "whole number"
+    _checker = click.IntRange
 
-    def _parse(self, text: str) -> int:
-        if text.isdecimal():
-            return int(text)  # exact beyond 2⁵³, as a seed must be
-        if not (number := super()._parse(text)).is_integer():
-            raise ValueError(text)
-        return int(number)
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with contextlib.suppress(ValueError):
+            if not str(value).isdecimal() and float(value).is_integer():  # digits stay exact beyond 2⁵³, as a seed must
+                value = int(float(value))
+        return super().convert(value, param, ctx)
 
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
         return "N"

@@ -1,10 +1,10 @@
-"""How many cores this process may use, and a way to keep them busy."""
+"""How many cores and how much memory this process may use, and a way to keep the cores busy."""
 
 import contextlib
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -12,11 +12,20 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 def usable_cores() -> int:
-    """The cores left by the affinity mask (taskset, Slurm) and by a container's CPU quota."""
+    """The cores left by the affinity mask (taskset, Slurm) and by the CPU quota of a container or a Slurm job."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, _quota() or cores))
+    quotas = [*_limits("cpu", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return max(1, min([cores, *(math.ceil(quota / period) for quota, period in quotas)]))
+
+
+def memory_quotas() -> list[int]:
+    """The limits, in bytes, of a container or a Slurm job."""
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    return [limit for name in names for (limit,) in _limits("memory", name)]
 
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Generator[Result, None, None]:
@@ -37,11 +46,18 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item], workers: int
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _quota() -> int | None:
-    cgroup = Path("/sys/fs/cgroup")
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-            quota, period = (int(word) for name in files for word in (cgroup / name).read_text().split())
-            if quota > 0:
-                return math.ceil(quota / period)
-    return None
+def _limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in the files `names` of this process's control group and of each above it, in either version."""
+    try:
+        memberships = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, path in memberships:
+        if controllers and controller not in controllers.split(","):
+            continue
+        own = Path(path.lstrip("/"))
+        for folder in (_GROUPS / (controllers and controller) / group for group in (own, *own.parents)):
+            with contextlib.suppress(OSError):
+                words = [word for name in names for word in (folder / name).read_text().split()]
+                if words and all(map(str.isdigit, words)):  # no limit is "max" or -1
+                    yield list(map(int, words))

@@ -4,6 +4,8 @@ import logging
 import os
 import signal
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -31,6 +33,8 @@ class Obedient:
                 os.kill(os.getpid(), signal.SIGKILL)
         if job.relative == "raise":
             raise KeyError("surprise")
+        if job.relative == "stdin":
+            return Outcome(fields={"is_null": os.path.samestat(os.fstat(0), Path(os.devnull).stat())})
         print("chatter")
         logging.getLogger("restore.compiled").info("compiling")
         return Outcome(fields={"pid": os.getpid()})
@@ -70,6 +74,17 @@ def test_processes_start_only_for_work_that_repays_them():
 
     assert processes([job(4096) for _ in range(4)]) == processes([job(50 * MILLION)]) == {os.getpid()}
     assert len(processes([job(MILLION) for _ in range(4)]) - {os.getpid()}) == 2
+
+
+def test_a_library_that_inspects_stdin_does_not_meet_the_pipe_of_orders():
+    results, _ = outcomes([job(MILLION, "stdin"), job(MILLION, "stdin")], cores=1)
+    assert results[0].fields["is_null"]
+
+
+def test_long_stacks_run_side_by_side():
+    stacks = [replace(job(4000 * MILLION), held_samples=MILLION) for _ in range(2)]
+    budget = Budget(stacks, 2, 2 * GIGABYTE, cost=1)
+    assert [budget.admit(stack) for stack in stacks] == [1, 1]
 
 
 def admitted(sizes, cores, memory):

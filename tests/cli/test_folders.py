@@ -200,3 +200,26 @@ def test_results_and_their_order_do_not_depend_on_jobs():
         done = records(f"denoise in -o out{jobs} -j {jobs} --method auto --refine none")
         assert [record["input"] for record in done] == [f"in/{number}.png" for number in range(5)]
     assert contents("out1") == contents("out2")
+
+
+def test_resuming_never_takes_the_result_of_a_namesake():
+    line = "noise in -o out --noise 0.1 --skip-existing"
+    save("in/a.jpg", np.full((9, 9), 50, np.uint8))
+    run(line)
+    old = contents("out")["a.png"]
+    save("in/a.png", np.full((9, 9), 200, np.uint8))
+    for first in ("written", "skipped"):
+        assert [record["status"] for record in records(line, code=1)] == [first, "failed"]
+    assert contents("out") == {"a.png": old, "a.jpg.png": old}
+
+    run(line.replace("--skip-existing", "--force"))
+    Path("out/a.jpg.png").unlink()
+    assert [record["status"] for record in records(line)] == ["written", "skipped"]
+    Path("in/a.png").unlink()
+    assert [(record["status"], record["output"]) for record in records(line)] == [("skipped", "out/a.jpg.png")]
+
+
+def test_a_jpeg_named_png_gets_a_true_png():
+    save("a.png", format="JPEG")
+    run("noise a.png --noise 0.1")
+    assert Path("a.noisy.png").read_bytes().startswith(b"\x89PNG")

@@ -153,3 +153,20 @@ def test_rival_writers_never_mix(tmp_path):
         thread.join()
     assert len(seen) == 30 and all(content == content[:1] * 100_000 for content in seen)
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_name_that_is_taken_during_the_write_stays_taken(tmp_path, monkeypatch, has_links):
+    def no_links(*paths):
+        raise PermissionError
+
+    if not has_links:
+        monkeypatch.setattr(os, "link", no_links)
+    path = tmp_path / "a"
+    with pytest.raises(RestoreError, match=r"exists.*--force"), atomic_write(path, overwrite=False) as stream:
+        stream.write(b"ours")
+        path.write_bytes(b"theirs")
+    for name in "ab":
+        with atomic_write(tmp_path / name, overwrite=False) as stream:
+            stream.write(b"theirs")
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"theirs"] * 2

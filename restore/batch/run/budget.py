@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restore.batch.job import HELD_SAMPLES, Job
+from restore.cores import memory_quotas
 from restore.formats.pages import GROUP_SAMPLES
 from restore.image.tiling import TILE_SIDE
 
@@ -93,19 +94,7 @@ def _array_bytes(job: Job, cores: int) -> int:
 def _memory_limits() -> Iterator[int]:
     with contextlib.suppress(AttributeError, OSError, ValueError):
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if available := re.search(r"MemAvailable:\s*(\d+) kB", _text(Path("/proc/meminfo"))):
-        yield 1024 * int(available[1])
-    for line in _text(Path("/proc/self/cgroup")).splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            own = Path(group.lstrip("/"))
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            limits = (_text(Path("/sys/fs/cgroup", controllers, folder, name)) for folder in (own, *own.parents))
-            yield from (int(limit) for limit in limits if limit.strip().isdigit())
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+    with contextlib.suppress(OSError):
+        if available := re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text()):
+            yield 1024 * int(available[1])
+    yield from memory_quotas()

@@ -9,10 +9,10 @@ import os
 import pickle
 import queue
 import signal
-import sys
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, NoReturn
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, NoReturn
 
 from restore.batch.job import Job, Task, Workplace, run_job
 from restore.batch.run import log_messages
@@ -40,17 +40,29 @@ def carry_out(task: Task, order: Order, tell: Callable[[Event], None]) -> None:
 def serve() -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the command decides
     signal.signal(signal.SIGTERM, lambda number, frame: _leave(128 + number))
-    tell = _channel_to_command()
+    inbox, tell = _channel_from_command(), _channel_to_command()
     orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
     with (
         contextlib.suppress(EOFError, pickle.UnpicklingError),
         log_messages.forwarded(lambda text: tell(Message(text)), lambda text: tell(Message(text, is_detail=True))),
     ):
-        task = pickle.load(sys.stdin.buffer)
+        task = pickle.load(inbox)
         threading.Thread(target=_work, args=(task, orders, tell), daemon=True).start()
         while True:
-            orders.put(pickle.load(sys.stdin.buffer))
+            orders.put(pickle.load(inbox))
     _leave(0)
+
+
+def _channel_from_command() -> BinaryIO:
+    """Take the pipe away from stdin, where libraries would find it.
+
+    On Windows a library that inspects stdin as it loads waits for any read that is pending there, and this process
+    always has one. See python/cpython#78961 and numpy/numpy#24290.
+    """
+    channel = os.fdopen(os.dup(0), "rb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return channel
 
 
 def _channel_to_command() -> Callable[[Event], None]:

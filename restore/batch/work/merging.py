@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -41,5 +40,5 @@ def _merge(key: str, values: list[Any], sizes: Sequence[int]) -> Any:
         return math.nan
     values, sizes = map(list, zip(*scored, strict=True))
     if key.startswith("psnr") and min(values) < math.inf:  # by the error as a share of each part's own peak
-        return float(-10 * np.log10(fmean([10 ** (-value / 10) for value in values], sizes)))
-    return fmean(values, sizes)
+        return float(-10 * np.log10(np.average([10 ** (-value / 10) for value in values], weights=sizes)))
+    return float(np.average(values, weights=sizes))

@@ -49,7 +49,7 @@ def test_help_and_usage_errors_load_nothing_heavy(words):
     command = [sys.executable, "-X", "importtime", "-m", "restore", *words.split()]
     imports = subprocess.run(command, capture_output=True, text=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "click" in loaded and not loaded & {"numba", "scipy", "skimage", "matplotlib"}
+    assert "click" in loaded and not loaded & {"numba", "scipy", "skimage", "matplotlib", "astropy", "h5py", "tifffile"}
 
 
 def test_the_public_names_are_the_released_ones():

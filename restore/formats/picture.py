@@ -86,8 +86,8 @@ class Picture:
     values brighter (in CMYK, more ink), and rows as stored, before any orientation. May be a strided view.
     From or for a format that streams, it may be `Pages`, and so may `alpha` and `absent`."""
     colour: Colour
-    alpha: Samples | None = None
-    """(pages, height, width, extra channels), of the samples' type."""
+    alpha: Samples = None
+    """(pages, height, width, extra channels), of the samples' type. None if there are none."""
     premultiplied: bool = False
     """Whether the samples are already multiplied by the first extra channel."""
     bilevel: bool = False
@@ -98,8 +98,8 @@ class Picture:
     """The lowest and highest possible sample, where the file states a range narrower than the type's."""
     nodata: float | None = None
     """The value that the file declares to mean no reading. May be NaN."""
-    absent: Samples | None = None
-    """True at the samples that the file marks as having no reading, whatever their value."""
+    absent: Samples = None
+    """True at the samples that the file marks as having no reading, whatever their value. None if it marks none."""
     name: str = ""
     """Of the array within a container."""
     format: str | None = None

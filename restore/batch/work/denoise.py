@@ -37,8 +37,8 @@ class DenoiseTask:
     def run(self, job: Job, place: Workplace) -> Outcome:
         with open_job(job, place, self.reading) as work:
             parts = parts_of(work, self.options)
-            references = [job.reference and Reference(part, job.reference) for part in parts]
-            masks = [self.mask and Mask(part, self.mask) for part in parts]
+            references = [Reference(part, job.reference) if job.reference else None for part in parts]
+            masks = [Mask(part, self.mask) if self.mask else None for part in parts]
             work.check_output()
             simulates = all(map(_looks_clean, parts)) if self.simulate is None else self.simulate
             if simulates:
@@ -54,8 +54,9 @@ class DenoiseTask:
     def _prepare(
         self, reference: Reference | None, mask: Mask | None, noise: StackNoise | None, group: Group
     ) -> Callable[[], Done]:
-        clean, marks = reference and reference.over(group), mask and mask.over(group)
-        return partial(self._denoise, group, clean, marks, noise and noise.added_to(group))
+        clean = reference.over(group) if reference else None
+        marks = mask.over(group) if mask else None
+        return partial(self._denoise, group, clean, marks, noise.added_to(group) if noise else None)
 
     def _denoise(
         self, group: Group, clean: np.ndarray | None, mask: np.ndarray | None, simulated: np.ndarray | None

@@ -63,6 +63,6 @@ class StackNoise:
         for number, page in enumerate(clean, first + 1):
             pages.append(add_noise(page[None], seed=self._random, value_range=group.levels, **self._options))  # type: ignore[arg-type]
             self._states[number] = self._random.bit_generator.state
-        noisy = group.picture.with_samples(join(pages)).samples
+        noisy: np.ndarray = group.picture.with_samples(join(pages)).samples
         unread = no_reading(group.picture)
         return noisy if unread is None else np.where(unread, clean, noisy)

@@ -162,7 +162,9 @@ def _read_cards(stream: BinaryIO) -> Cards:
 
 def _axes(cards: Cards, keyword: str) -> tuple[int, ...]:
     count = cards.get(keyword)
-    axes = [cards.get(f"{keyword}{axis}") for axis in range(count, 0, -1)] if count in range(1000) else [None]
+    axes: list[Any] = (
+        [cards.get(f"{keyword}{axis}") for axis in range(count, 0, -1)] if count in range(1000) else [None]
+    )
     if not all(isinstance(length, int) and length >= 0 for length in axes):
         raise ValueError(f"a header has no valid {keyword} cards")
     return tuple(axes)

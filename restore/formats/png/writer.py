@@ -116,7 +116,7 @@ def _image_chunks(picture: Picture, header: ImageHeader) -> Iterator[Chunk]:
         if durations:
             frame = next(sequence), header.width, header.height, 0, 0, *_delay(durations[page]), 0, 0
             yield Chunk(b"fcTL", FRAME_CONTROL.pack(*frame))
-        deflated = memoryview(imagecodecs.deflate_encode(_filtered(picture, page, header), level=1))
+        deflated = memoryview(imagecodecs.deflate_encode(_filtered(picture, page, header), level=1))  # type: ignore[arg-type]
         for data in (deflated[at : at + _CHUNK_BYTES] for at in range(0, len(deflated), _CHUNK_BYTES)):
             yield Chunk(b"fdAT", next(sequence).to_bytes(4) + data) if page else Chunk(b"IDAT", data)
 

@@ -1,4 +1,6 @@
 import io
+import sys
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -11,6 +13,7 @@ from restore.formats.containers import NoClearPicture
 from restore.formats.hdf5 import reader
 from restore.formats.images import open_picture, probe, read_picture, write_picture
 from restore.formats.picture import Picture
+from tests.cli.driving import files, start
 
 FRAMES = np.random.default_rng(0).integers(100, 4000, (5, 8, 9), np.uint16)
 MENDED = np.where(np.arange(72).reshape(8, 9) == 11, 7, FRAMES)
@@ -192,3 +195,13 @@ def test_a_truncated_file_is_called_so():
     content = make("a.h5", {"x": FRAMES}).read_bytes()
     with pytest.raises(RestoreError, match="HDF5 file is truncated"):
         probe(content[:-10])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses a limit on the size of files")
+def test_a_disk_that_fills_in_mid_stack_is_an_error_and_no_crash():
+    import resource
+
+    make("a.h5", {"x": {"shape": (4, 300, 300), "dtype": "u2", "compression": "gzip"}})
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    process = start("noise a.h5 --noise 1 --kind random", preexec_fn=limit)
+    assert b"File too large" in process.communicate()[1] and (process.returncode, files()) == (1, ["a.h5"])

@@ -2,7 +2,8 @@
 
 import posixpath
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import h5py
@@ -21,26 +22,41 @@ _NEXUS_COLOURS: dict[str, tuple[Colour, int]] = {
 }
 
 
-def choose(file: h5py.File, names: Sequence[str]) -> list[str]:
+class Tree:
+    """A file's links and what they lead to, each looked up once, since a NeXus file may have thousands."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self.file, self.links = file, links_in(file)
+
+    @cached_property
+    def items(self) -> dict[str, Any]:
+        """By path, with each dataset's own path before its aliases. None where a link leads nowhere."""
+        paths = [path for path in self.links if isinstance(path, str)]
+        paths.sort(key=lambda path: isinstance(self.links[path], h5py.SoftLink))
+        return {"": self.file} | {path: self.file.get(path) for path in paths}
+
+
+def choose(tree: Tree, names: Sequence[str]) -> list[str]:
     """The paths of the datasets `names`; or else of those that a convention names; or else of the only picture."""
+    file = tree.file
     if EVERY_ARRAY in names:
-        names = [path for path in _paths(file) if _is_picture(file.get(path))] or names
+        names = [path for path, item in tree.items.items() if _is_picture(item)] or names
     if names:
         for name in names:
             if not _is_image(_follow(file, name)):
                 raise NoClearPicture(
-                    f"it has no array of numbers {name!r} with two axes or more. It holds {_contents(file)}."
+                    f"it has no array of numbers {name!r} with two axes or more. It holds {_contents(tree)}."
                 )
         return _distinct(file, [name.strip("/") for name in names])
     for convention in _CONVENTIONS:
-        found = _distinct(file, [path for path in convention(file) if _is_picture(_follow(file, path))])
+        found = _distinct(file, [path for path in convention(tree) if _is_picture(_follow(file, path))])
         if len(found) == 1 or (found and convention is _numbered_series):
             return found
         if found:
             choices = listed([described(path, file[path].shape) for path in found])
             raise NoClearPicture(f"it holds several pictures: {choices}. Choose with --dataset.")
-    advice = " Name one with --dataset." * any(_is_image(file.get(path)) for path in _paths(file))
-    raise NoClearPicture(f"it holds no clear picture, but {_contents(file)}.{advice}")
+    advice = " Name one with --dataset." * any(map(_is_image, tree.items.values()))
+    raise NoClearPicture(f"it holds no clear picture, but {_contents(tree)}.{advice}")
 
 
 def colour_layout(dataset: h5py.Dataset) -> tuple[Colour, int | None]:
@@ -54,11 +70,11 @@ def colour_layout(dataset: h5py.Dataset) -> tuple[Colour, int | None]:
     return ("rgb", axis) if is_true_colour and shape[axis] in (3, 4) else ("grey", None)
 
 
-def _default_signal(file: h5py.File) -> Iterator[str]:
+def _default_signal(tree: Tree) -> Iterator[str]:
     """NeXus: `default` attributes lead from the root to the group whose signal is to be shown."""
     path = ""
     for _ in range(_DEEPEST_DEFAULT):
-        if not isinstance(group := file.get(path or "/"), h5py.Group):
+        if not isinstance(group := tree.file.get(path or "/"), h5py.Group):
             return
         if signal := _text(group, "signal"):
             yield posixpath.join(path, signal)
@@ -67,37 +83,38 @@ def _default_signal(file: h5py.File) -> Iterator[str]:
         path = posixpath.join(path, default)
 
 
-def _numbered_series(file: h5py.File) -> list[str]:
+def _numbered_series(tree: Tree) -> list[str]:
     """An Eiger's master file links to a file for each block of frames, and may list more than were recorded."""
-    group = file.get("entry/data")
+    group = tree.file.get("entry/data")
     names = sorted(group) if isinstance(group, h5py.Group) and "data" not in group else []
     paths = [f"entry/data/{name}" for name in names if re.fullmatch(r"data_\d{6}", name)]
-    return [path for path in paths if file.get(path) is not None] or paths
+    return [path for path in paths if tree.file.get(path) is not None] or paths
 
 
-def _signals(file: h5py.File) -> Iterator[str]:
+def _signals(tree: Tree) -> Iterator[str]:
     """NeXus: a group names its signal or, in older files, the dataset marks itself."""
-    for path in ("", *_paths(file)):
-        item = file.get(path or "/")
+    for path, item in tree.items.items():
         if isinstance(item, h5py.Group) and (signal := _text(item, "signal")):
             yield posixpath.join(path, signal)
         elif isinstance(item, h5py.Dataset) and _text(item, "signal") == "1":
             yield path
 
 
-def _detector_data(file: h5py.File) -> Iterator[str]:
-    return (f"{path}/data" for path in _paths(file) if _text(file.get(path), "NX_class") == "NXdetector")
+def _detector_data(tree: Tree) -> Iterator[str]:
+    groups = ((path, item) for path, item in tree.items.items() if isinstance(item, h5py.Group))
+    return (f"{path}/data" for path, group in groups if _text(group, "NX_class") == "NXdetector")
 
 
-def _any_picture(file: h5py.File) -> Iterator[str]:
-    return (path for path in _paths(file) if _is_picture(file.get(path)) and not is_auxiliary(posixpath.basename(path)))
+def _any_picture(tree: Tree) -> Iterator[str]:
+    pictures = (path for path, item in tree.items.items() if _is_picture(item))
+    return (path for path in pictures if not is_auxiliary(posixpath.basename(path)))
 
 
-_CONVENTIONS: tuple[Callable[[h5py.File], Any], ...] = (
+_CONVENTIONS: tuple[Callable[[Tree], Iterable[str]], ...] = (
     _default_signal,
     _numbered_series,
     _signals,
-    lambda file: _USUAL_PLACES,
+    lambda tree: _USUAL_PLACES,
     _detector_data,
     _any_picture,
 )
@@ -108,14 +125,6 @@ def links_in(file: h5py.File) -> dict[str, Any]:
     links: dict[str, Any] = {}
     file.visititems_links(links.__setitem__)
     return links
-
-
-def _paths(file: h5py.File) -> list[str]:
-    """With each dataset's own path before its aliases."""
-    links = links_in(file)
-    return sorted(
-        (path for path in links if isinstance(path, str)), key=lambda path: isinstance(links[path], h5py.SoftLink)
-    )
 
 
 def _follow(file: h5py.File, path: str) -> Any:
@@ -143,8 +152,7 @@ def _distinct(file: h5py.File, paths: Sequence[str]) -> list[str]:
 
 
 def _is_image(item: Any) -> bool:
-    is_numeric = isinstance(item, h5py.Dataset) and item.dtype.kind in "biuf" and item.dtype.itemsize <= 8
-    return is_numeric and item.ndim >= 2
+    return isinstance(item, h5py.Dataset) and item.ndim >= 2 and item.dtype.kind in "biuf" and item.dtype.itemsize <= 8
 
 
 def _is_picture(item: Any) -> bool:
@@ -155,15 +163,15 @@ def _is_picture(item: Any) -> bool:
     )
 
 
-def _contents(file: h5py.File) -> str:
-    datasets = {path: item for path in _paths(file) if isinstance(item := file.get(path), h5py.Dataset)}
+def _contents(tree: Tree) -> str:
+    datasets = {path: item for path, item in tree.items.items() if isinstance(item, h5py.Dataset)}
     largest_first = sorted(datasets, key=lambda path: -(datasets[path].size or 0))
     return listed([described(path, datasets[path].shape or ()) for path in largest_first])
 
 
 def _text(item: Any, attribute: str) -> str:
     """An attribute, in whichever of HDF5's several kinds of string it is."""
-    if item is None or attribute not in item.attrs:
+    if attribute not in item.attrs:
         return ""
     values = np.ravel(item.attrs[attribute])
     value = values[0] if values.size == 1 else ""

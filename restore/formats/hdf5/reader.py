@@ -13,7 +13,7 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.formats.containers import NoClearPicture, lost_axes, slab_indices
-from restore.formats.hdf5.conventions import choose, colour_layout, links_in
+from restore.formats.hdf5.conventions import Tree, choose, colour_layout
 from restore.formats.pages import GROUP_SAMPLES, Pages, join
 from restore.formats.picture import Header, Input, Metadata, Picture, from_bits, split_alpha
 
@@ -83,10 +83,11 @@ class _Reader:
     def __init__(self, file: Input) -> None:
         self._stream = file.stream
         self._file = opened = file.resources.enter_context(_open(file))
-        links = [link for link in links_in(opened).values() if isinstance(link, h5py.ExternalLink)]
+        tree = Tree(opened)
+        links = [link for link in tree.links.values() if isinstance(link, h5py.ExternalLink)]
         if links and file.path is None:
             raise RestoreError("it links to other files, which cannot be found from a pipe. Give it by name.")
-        paths = choose(opened, file.datasets)
+        paths = choose(tree, file.datasets)
         self.stacks = [Stack(path, opened[path], colour_layout(opened[path])[1]) for path in paths]
         linked = [str(file.path.parent / link.filename) for link in links if file.path is not None]
         for stack in self.stacks:

@@ -3,8 +3,10 @@
 A dataset whose samples lie in another file is first replaced by one of the copy's own, so no write leaves the copy.
 """
 
+import contextlib
 import posixpath
 import shutil
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import h5py
@@ -22,6 +24,41 @@ _DEFLATE = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _INTERPRETATIONS = {"grey": "image", "rgb": "rgb-image", "cmyk": "cmyk-image"}
 
 
+class _Unfailing:
+    """A stream that keeps its errors until `check`. After a failed write, HDF5 crashes as it closes the file."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        method = getattr(self._stream, name)
+
+        def attempt(*arguments: Any) -> Any:
+            try:
+                return method(*arguments)
+            except OSError as error:
+                self._error = self._error or error
+                return 0
+
+        return attempt
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+
+@contextlib.contextmanager
+def _editing(stream: BinaryIO, mode: str) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """The file, and a function that raises any error that its stream has had."""
+    unfailing = _Unfailing(stream)
+    try:
+        with h5py.File(unfailing, mode) as file:
+            yield file, unfailing.check
+    finally:
+        unfailing.check()
+
+
 def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     """`stream` must be empty, seekable and readable."""
     if not isinstance(picture.metadata.native, Hdf5Details):
@@ -31,10 +68,10 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     source.seek(0)
     shutil.copyfileobj(source, stream, 1 << 20)
     notices: list[str] = []
-    with h5py.File(stream, "r+") as file:
+    with _editing(stream, "r+") as (file, check):
         for part in picture.parts():
             stack = part.metadata.native.stack
-            _fill(stack._replace(dataset=_own_dataset(file, original, stack, notices)), part)
+            _fill(stack._replace(dataset=_own_dataset(file, original, stack, notices)), part, check)
         outside = [link.filename for link in links_in(file).values() if isinstance(link, h5py.ExternalLink)]
     if outside:
         notices.append(f"its links to other files, such as {outside[0]}, were copied as they are")
@@ -42,7 +79,7 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
 
 
 def _create(picture: Picture, stream: BinaryIO) -> None:
-    with h5py.File(stream, "w") as file:
+    with _editing(stream, "w") as (file, check):
         group = file.create_group("entry/data")
         file["entry"].attrs["NX_class"] = "NXentry"
         group.attrs["NX_class"] = "NXdata"
@@ -58,16 +95,17 @@ def _create(picture: Picture, stream: BinaryIO) -> None:
             ):
                 dataset.attrs.create("_FillValue", part.nodata, dtype=dataset.dtype)
             group.attrs.setdefault("signal", name)
-            _fill(Stack(name, dataset, -1 if channels > 1 else None), part)
+            _fill(Stack(name, dataset, -1 if channels > 1 else None), part, check)
 
 
-def _fill(stack: Stack, picture: Picture) -> None:
+def _fill(stack: Stack, picture: Picture, check: Callable[[], None]) -> None:
     for start, stop in stack.slabs(0, len(picture.samples)):
         slab = picture.pages(slice(start, stop))
         pixels = slab.samples if slab.alpha is None else np.concatenate([slab.samples, slab.alpha], axis=3)
         stored = pixels[..., 0] if stack.colour_axis is None else np.moveaxis(pixels, -1, stack.colour_axis)
         (index,) = slab_indices(stack.leading, start, stop)
         stack.dataset[index] = np.ascontiguousarray(stored if stack.leading else stored[0], stack.dataset.dtype)
+        check()
 
 
 def _own_dataset(file: h5py.File, original: h5py.File, stack: Stack, notices: list[str]) -> h5py.Dataset:

@@ -137,3 +137,9 @@ def test_a_linked_file_is_an_input_and_is_never_overwritten():
     with h5py.File("master.h5", "w") as file:
         file["entry/data/data"] = h5py.ExternalLink("raw.h5", "entry/data/data")
     assert "never overwritten" in run("denoise master.h5 -o raw.h5", code=2).stderr
+
+
+def test_packed_samples_are_widened_for_a_range_that_they_cannot_hold():
+    tifffile.imwrite("a.tif", CLEAN[0], bitspersample=12)
+    run("noise a.tif --noise 0.5 --range 0 60000")
+    assert fetch("a.noisy.tif").max() == 60000

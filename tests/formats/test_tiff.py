@@ -89,8 +89,8 @@ def test_twelve_bits_are_declared_and_kept(noise, rewrite):
     assert picture.declared_range == (0, 4095)
     page = opened(rewrite(picture, "tiff")[0]).pages[0]
     assert page.bitspersample == 12 and np.array_equal(page.asarray(), data)
-    wider = picture.with_samples(picture.samples + 5000)
-    assert np.array_equal(opened(rewrite(wider, "tiff")[0]).asarray(), data + 5000)
+    with pytest.raises(RestoreError, match="12 bits"):
+        rewrite(picture.with_samples(picture.samples + 5000), "tiff")
 
 
 def test_min_is_white_is_read_as_displayed():

@@ -49,6 +49,12 @@ class OpenJob:
 
         told = {"history": f"restore {__version__} {history}", "result_name": result_name}
         parts = [replace(part, metadata=replace(part.metadata, **told)) for part in parts]  # type: ignore[arg-type]
+        if self.streams and (stated := self.reading.value_range):  # the writer cannot look ahead for an overflow
+            overflows = [part.declared_range is not None and part.declared_range[1] < stated[1] for part in parts]
+            parts = [
+                replace(part, declared_range=None) if over else part
+                for part, over in zip(parts, overflows, strict=True)
+            ]
         self.note(write_target(Picture.joined(parts), target, self.place))
 
     def finish(self, parts: Sequence[Picture], history: str) -> Outcome:

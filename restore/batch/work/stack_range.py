@@ -1,6 +1,8 @@
 """The values of pepper and salt in a stack that is never held whole."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +17,8 @@ def stack_range(picture: Picture, ignored: Sequence[float] = ()) -> Range:
     That depends only on the first page and on the extremes of the others, so a stack of those stands in for it.
     """
     groups = page_groups(picture.samples.shape)
+    if picture.nodata is not None and math.isnan(picture.nodata):  # which `find_range` leaves out by itself
+        picture = replace(picture, nodata=None)
     first, extremes = None, []
     for group in map(picture.pages, groups):
         samples, unread = group.samples, no_reading(group, ignored)
@@ -41,7 +45,7 @@ def no_reading(picture: Picture, values: Sequence[float] = ()) -> np.ndarray | N
     marks = picture.absent
     for value in (*values, *[picture.nodata] * (picture.nodata is not None)):
         with np.errstate(over="ignore"):
-            matches = picture.samples == value if value == value else np.isnan(picture.samples)
+            matches = picture.samples == value if not math.isnan(value) else np.isnan(picture.samples)
         marks = matches if marks is None else marks | matches
     return marks if marks is not None and marks.any() else None
 

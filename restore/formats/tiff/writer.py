@@ -104,7 +104,7 @@ def _write_one_directory(picture: Picture, details: TiffDetails, stream: BinaryI
 def _details(picture: Picture, notices: list[str]) -> TiffDetails:
     native, result_name = picture.metadata.native, picture.metadata.result_name
     details = native if isinstance(native, TiffDetails) else _translated(picture)
-    if details.bits and isinstance(picture.samples, np.ndarray) and picture.samples.max() >= 2**details.bits:
+    if picture.declared_range is None:
         details = replace(details, bits=None)
     first, *later = details.pages
     described = next((tag for tag in first.tags if is_ome(tag) and ome.is_one_of_set(tag.value)), None)

@@ -23,8 +23,15 @@ def squared_slope(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 
 def fit(
-    table: np.ndarray, targets: np.ndarray, importance: np.ndarray, slope: Slope, widths: tuple[int, int], steps: int
+    table: np.ndarray,
+    targets: np.ndarray,
+    importance: np.ndarray,
+    slope: Slope,
+    widths: tuple[int, int],
+    steps: int,
+    start: list[Layer] | None = None,
 ) -> list[Layer]:
+    """`start` is a network of the same widths to go on from. It may lack the table's last inputs."""
     rng = np.random.default_rng(0)
     sample = table[:: 1 + len(table) // 100_000].astype(np.float32)
     centre, spread = sample.mean(0), np.maximum(sample.std(0), 0.1)
@@ -33,6 +40,9 @@ def fit(
     for inputs, outputs in pairwise((table.shape[1], *widths, 1)):
         parameters += [rng.standard_normal((outputs, inputs), np.float32) / inputs**0.5, np.zeros(outputs, np.float32)]
     parameters[-2] *= 0.1
+    if start:
+        weights = np.pad(start[0][0], ((0, 0), (0, table.shape[1] - start[0][0].shape[1])))
+        parameters = [weights * spread, start[0][1] + weights @ centre, *(a.copy() for a in (*start[1], *start[2]))]
     momenta, powers = ([np.zeros_like(parameter) for parameter in parameters] for _ in range(2))
     for step in range(1, steps + 1):
         batch = rng.integers(len(table), size=_BATCH)

@@ -1,11 +1,12 @@
 """Random clean pictures to train on: photographs pushed into saturation, print, drawings and bilevel scans.
 
-The photographs are the public-domain and CC0 ones that scikit-image ships; the fonts are matplotlib's.
+The photographs are those of a folder, or else the public-domain and CC0 ones that scikit-image ships. The fonts are
+matplotlib's.
 """
 
 import io
 import string
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import matplotlib
@@ -31,13 +32,13 @@ _FONTS = (
 )
 
 
-def random_picture(rng: np.random.Generator, *, photographs: float, bilevel: float) -> np.ndarray:
-    """A uint8 (C, H, W) picture. The arguments are the chances of those kinds; print and drawings share the rest."""
-    draw = rng.random()
+def random_picture(rng: np.random.Generator, folder: Path | None, *, photographs: float, bilevel: float) -> np.ndarray:
+    """A uint8 (C, H, W) picture. The keywords are the chances of those kinds; print and drawings share the rest."""
+    draw, photograph = rng.random(), partial(_photograph, folder=folder)
     if draw < photographs:
-        picture = _framed(rng, _exposed(rng, _overgrown(rng, _photograph(rng))))
+        picture = _framed(rng, _exposed(rng, _overgrown(rng, photograph(rng))))
     elif draw < photographs + bilevel:
-        picture = (_print, _print, _print, _drawing, _photograph)[rng.integers(5)](rng).mean(0, keepdims=True)
+        picture = (_print, _print, _print, _drawing, photograph)[rng.integers(5)](rng).mean(0, keepdims=True)
         picture = 255.0 * (picture > rng.uniform(100, 170))
     else:
         picture = _print(rng) if rng.random() < 0.7 else _drawing(rng)
@@ -48,18 +49,41 @@ def random_picture(rng: np.random.Generator, *, photographs: float, bilevel: flo
     return np.ascontiguousarray(np.clip(np.rint(picture), 0, 255).astype(np.uint8))
 
 
+def woven(rng: np.random.Generator, planes: np.ndarray) -> np.ndarray:
+    """Now and then, add patches of bent stripes like those of cloth, fences and tiles, which the photographs lack."""
+    if rng.random() > 0.2:
+        return planes
+    bends, cover = (ndimage.gaussian_filter(rng.standard_normal((SIDE, SIDE)), sigma) for sigma in (14, 10))
+    weave = np.zeros((SIDE, SIDE))
+    for _ in range(rng.integers(1, 3)):
+        phase = (
+            np.tensordot(rng.uniform(-2.2, 2.2, 2), np.indices(weave.shape), 1)
+            + rng.uniform(0, 5) * bends / bends.std()
+        )
+        weave += np.sin(phase) + rng.uniform(0, 0.25) * np.sin(2 * phase + rng.uniform(0, 6))
+    depth = rng.uniform(0.05, 0.4) * np.clip(2 * cover / cover.std() + 0.5, 0, 1)
+    return np.clip(np.rint(planes * (1 + depth * (weave - 1))), 0, 255)
+
+
 @cache
-def _source(name: str) -> Image.Image:
-    return Image.fromarray(getattr(data, name)())
+def _sources(folder: Path | None) -> tuple[list[Image.Image], np.ndarray]:
+    """The photographs, and the chance of each."""
+    if folder is None:
+        shares = np.array(list(_PHOTOGRAPHS.values()))
+        return [Image.fromarray(getattr(data, name)()) for name in _PHOTOGRAPHS], shares / shares.sum()
+    images = [Image.open(path).convert("RGB") for path in sorted(folder.glob("*.png"))]
+    if not images:
+        raise SystemExit(f"{folder} holds no PNG files")
+    return images, np.full(len(images), 1 / len(images))
 
 
 def _planes(image: Image.Image) -> np.ndarray:
     return np.moveaxis(np.atleast_3d(np.asarray(image, float)), -1, 0)
 
 
-def _photograph(rng: np.random.Generator) -> np.ndarray:
-    shares = np.array(list(_PHOTOGRAPHS.values()))
-    source = _source(rng.choice(list(_PHOTOGRAPHS), p=shares / shares.sum()))
+def _photograph(rng: np.random.Generator, folder: Path | None) -> np.ndarray:
+    images, chances = _sources(folder)
+    source = images[rng.choice(len(images), p=chances)]
     side = min(*source.size, SIDE if rng.random() < 0.35 else int(SIDE * rng.uniform(0.85, 3)))
     left, top = (rng.integers(length - side + 1) for length in source.size)
     resampling = Image.Resampling(

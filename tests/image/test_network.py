@@ -1,7 +1,7 @@
 import numpy as np
-import pytest
 
-from restore.image.network import Inputs, evaluate, square
+from restore.image.network import evaluate
+from restore.image.network import table as stacked
 from training.fit import fit, squared_slope
 
 
@@ -11,24 +11,15 @@ def naive_outputs(layers, table):
     return table @ layers[-1][0][0] + layers[-1][1]
 
 
-@pytest.mark.parametrize("relative", [False, True])
-def test_the_kernel_matches_a_sample_by_sample_version(relative):
+def test_the_kernel_matches_matrix_products_over_several_batches():
     rng = np.random.default_rng(0)
-    values, flags = rng.random((17, 23), np.float32), rng.random((17, 23)) < 0.5
-    where = np.flatnonzero(rng.random(values.shape) < 0.8)
-    column, gain = rng.random((2, len(where)), np.float32)
-    rows = []
-    for k, (i, j) in enumerate(zip(*np.divmod(where, 23), strict=True)):
-        patch = np.pad(values, 2, "edge")[i : i + 5, j : j + 5].ravel()
-        patch = (patch - values[i, j]) * gain[k] if relative else patch
-        rows.append([*patch, *np.pad(flags, 1)[i : i + 3, j : j + 3].ravel(), column[k], 0.25])
-    shapes = [(8, 36), (4, 8), (1, 4)]
+    block, row = rng.random((33, 9000), np.float32), rng.random(9000) < 0.5
+    shapes = [(8, 35), (4, 8), (1, 4)]
     layers = [(rng.standard_normal(shape, np.float32), rng.standard_normal(shape[0], np.float32)) for shape in shapes]
-    inputs = Inputs.around(
-        where, [(values, square(2)), (flags, square(1))], [column], [0.25], gain if relative else None
-    )
-    assert np.allclose(inputs.table(np.arange(len(where))), rows, atol=1e-6)
-    assert np.allclose(evaluate(layers, inputs), naive_outputs(layers, np.array(rows)), atol=1e-3)
+    where = np.flatnonzero(rng.random(9000) < 0.8)
+    outputs = evaluate(layers, lambda picked: stacked(block[:, picked], row[picked], 0.25), where)
+    expected = naive_outputs(layers, np.column_stack([block.T, row, np.full(9000, 0.25)])[where])
+    assert np.allclose(outputs, expected, atol=1e-3)
 
 
 def test_training_learns_a_known_function():
@@ -36,3 +27,11 @@ def test_training_learns_a_known_function():
     targets = abs(table[:, 0] - table[:, 1])
     layers = fit(table, targets, np.ones(len(table)), squared_slope, (16, 8), 2500)
     assert np.std(naive_outputs(layers, table) - targets) < 0.1 * targets.std()
+
+
+def test_training_goes_on_from_a_network_with_fewer_inputs():
+    rng = np.random.default_rng(0)
+    table = rng.normal(5, 2, (500, 3)).astype(np.float32)
+    start = [(rng.standard_normal(shape), rng.standard_normal(shape[0])) for shape in [(8, 2), (4, 8), (1, 4)]]
+    layers = fit(table, table[:, 2], np.ones(500), squared_slope, (8, 4), 2, start)
+    assert np.allclose(naive_outputs(layers, table), naive_outputs(start, table[:, :2]), atol=0.01)

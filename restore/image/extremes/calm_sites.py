@@ -28,8 +28,10 @@ class Tally:
 
     @classmethod
     def of(cls, codes: list[np.ndarray]) -> Self:
-        counts = sum(np.bincount(part.ravel(), minlength=_NO_SITE + 1)[:_NO_SITE] for part in codes)
-        return cls(np.reshape(counts, _SHAPE))
+        counts = np.zeros((4, 256), np.int64)
+        for part in codes:
+            _count(part.ravel(), counts)
+        return cls(counts.sum(0)[:_NO_SITE].reshape(_SHAPE))
 
     @property
     def sites(self) -> np.ndarray:
@@ -42,21 +44,19 @@ class Tally:
 
 def site_codes(planes: np.ndarray, extreme: float, quantum: float) -> np.ndarray:
     """Each sample's cell of the tally for this extreme (0 or 255), as uint8."""
-    distance = np.pad(np.abs(planes - F32(extreme)), ((0, 0), (1, 1), (1, 1)), constant_values=-1)
-    # Beside 255, float32 cannot tell a very dark sample from pepper.
-    distance[:, 1:-1, 1:-1] += F32(WHITE) * (planes == WHITE - extreme)
-    codes = np.empty(planes.shape, np.uint8)
-    _classify(distance, F32(_clearance(distance, quantum)), codes)
+    codes, lines = np.empty(planes.shape, np.uint8), np.full((3, planes.shape[2] + 2), -1, F32)
+    _classify(np.ascontiguousarray(planes), F32(extreme), F32(_clearance(planes, extreme, quantum)), lines, codes)
     return codes
 
 
-def _clearance(distance: np.ndarray, quantum: float) -> float:
+def _clearance(planes: np.ndarray, extreme: float, quantum: float) -> float:
     """How far from the extreme a site's neighbours must be: beyond rounding, dithering and the picture's shadows."""
-    sample = distance[:, :: 1 + distance.shape[1] // 24]
-    midtones = sample[(sample > 0) & (sample <= WHITE)]
+    sample = planes[:, :: 1 + planes.shape[1] // 24]
+    midtones = np.abs(sample[(sample > 0) & (sample < WHITE)] - F32(extreme))
     if not midtones.size:
         return 4 * quantum
-    steps = np.diff(np.unique(midtones))
+    steps = np.diff(np.sort(midtones))
+    steps = steps[steps > 0]
     return max(4 * quantum, 1.5 * float(steps.min()) if len(steps) > 2 else 0, 0.25 * float(midtones.mean()))
 
 
@@ -92,29 +92,47 @@ def _block_counts(marked: np.ndarray) -> np.ndarray:
 def _note(distance: float, state: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
     """Add a neighbour to the counts of hits and opposites, and to the nearest and farthest midtone."""
     hits, opposites, nearest, farthest = state
-    midtone = (distance > 0) & (distance <= F32(WHITE))
+    midtone = (distance > F32(0)) & (distance <= F32(WHITE))
     return (
-        hits + F32(distance == 0),
-        opposites + F32(distance > F32(WHITE)),
+        hits + (F32(1) if distance == F32(0) else F32(0)),
+        opposites + (F32(1) if distance > F32(WHITE) else F32(0)),
         min(nearest, distance if midtone else F32(WHITE)),
         max(farthest, distance if midtone else F32(0)),
     )
 
 
 @kernel
-def _classify(distance: np.ndarray, clearance: float, codes: np.ndarray) -> None:
+def _count(codes: np.ndarray, counts: np.ndarray) -> None:
+    """Four rows of counts take turns, so that a run of one code does not wait on itself."""
+    for k in range(len(codes)):
+        counts[k & 3, codes[k]] += 1
+
+
+@kernel
+def _classify(planes: np.ndarray, extreme: float, clearance: float, lines: np.ndarray, codes: np.ndarray) -> None:
+    """`lines` holds three rows' distances from the extreme: −1 beyond the border, 510 at the other extreme."""
     count, height, width = codes.shape
     for c in range(count):
-        for i in range(height):
-            above, row, below, out = distance[c, i], distance[c, i + 1], distance[c, i + 2], codes[c, i]
+        for i in range(-2, height):
+            above, row, below = lines[(i - 1) % 3], lines[i % 3], lines[(i + 1) % 3]
+            source, inside = planes[c, min(max(i + 1, 0), height - 1)], 0 <= i + 1 < height
             for j in range(width):
+                # Beside 255, float32 cannot tell a very dark sample's distance from pepper's.
+                distance = F32(2 * WHITE) if source[j] == F32(WHITE) - extreme else abs(source[j] - extreme)
+                below[j + 1] = distance if inside else F32(-1)
+            out = codes[c, max(i, 0)]
+            for j in range(width if i >= 0 else 0):
                 state = _note(row[j + 2], _note(row[j], (F32(0), F32(0), F32(WHITE), F32(0))))
                 state = _note(above[j + 2], _note(above[j + 1], _note(above[j], state)))
                 hits, opposites, nearest, farthest = _note(below[j + 2], _note(below[j + 1], _note(below[j], state)))
-                paper = farthest == 0
+                paper = farthest == F32(0)
                 spread = max(farthest - nearest, F32(0))
-                calm = opposites > 0 if paper else nearest > F32(2) * spread + clearance
+                calm = (opposites > F32(0)) if paper else (nearest > F32(2) * spread + clearance)
                 centre = row[j + 1]
-                stark = (nearest > F32(8) * spread + F32(2) * clearance) & (opposites == 0)
-                holds = (STARK_HIT if stark else HIT) if centre == 0 else NEAR_MISS * (centre < nearest / F32(3))
-                out[j] = np.uint8(F32(32) * F32(paper) + F32(4) * hits + F32(holds)) if calm else np.uint8(_NO_SITE)
+                stark = (nearest > F32(8) * spread + F32(2) * clearance) & (opposites == F32(0))
+                hit, miss = (
+                    F32(STARK_HIT) if stark else F32(HIT),
+                    F32(NEAR_MISS) if F32(3) * centre < nearest else F32(0),
+                )
+                code = (F32(32) if paper else F32(0)) + F32(4) * hits + (hit if centre == F32(0) else miss)
+                out[j] = np.int32(code if calm else F32(_NO_SITE))

@@ -1,32 +1,42 @@
-"""Judge each extreme sample, in stages: first by the extremes around it, then by what the fill predicts there."""
+"""Judge each extreme sample, in stages: first by the extremes around it, then by what the fill predicts there.
 
+Under light noise the plain cases are settled first, and only the rest are judged and predicted.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from restore.image.extremes.features import Belief, Side
+from restore.image.extremes.features import Belief, Side, backed_by_neighbours
 from restore.image.extremes.rates import EXTREMES, Rates
 from restore.image.fill.filters import select
 from restore.image.fill.guess import first_guess
+from restore.image.fill.regions import LIGHT
+from restore.image.fill.sparse import correction_unit, fit_samples, improve_guesses
 from restore.image.fill.steer import steer
 from restore.image.findings import Findings
 from restore.image.levels import WHITE
 from restore.image.network import Inputs, evaluate, load_layers
 
-STAGES = 3
-Judge = Callable[[int, Side, np.ndarray, Inputs], np.ndarray]
-"""Given the stage, and where and what to judge, the log-odds that each sample is genuine."""
+Judge = Callable[[str, Side, np.ndarray, Inputs], np.ndarray]
+"""Given a network's name, and where and what to judge, the log-odds that each sample is genuine."""
+Cases = list[tuple[Side, np.ndarray]]
+"""The flat indices that are still to be judged on each side."""
 
 _TRUSTED = 0.8  # genuine enough to guide the fill between stages
 _SLIGHT = 0.1  # blending in less than this share of an extreme would only leave a faint speck
 _SURELY_NOISE, _SURELY_GENUINE = 0.015, 0.997
 _VISIBLE = 1.0  # grey levels
+_NEGLIGIBLE = 1e-4  # of a tile's samples
+_ODDS_PER_DOUBLING = 2.0  # how far a doubled sensitivity lowers the log-odds
 
 
-def ask_network(stage: int, side: Side, where: np.ndarray, inputs: Inputs) -> np.ndarray:
-    return evaluate(load_layers(f"extremes{stage + 1}"), inputs)
+def ask_network(name: str, side: Side, where: np.ndarray, inputs: Inputs) -> np.ndarray:
+    return evaluate(load_layers(name), inputs, where)
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class ExtremesDetector:
     rates: Rates
     judge: Judge = ask_network
     polarity: str = "both"
+    sensitivity: float = 1.0
 
     @property
     def density(self) -> float:
@@ -62,38 +73,54 @@ class ExtremesDetector:
         for extreme in EXTREMES:
             grey[0, (planes == extreme).all(0)] = extreme
         rates = Rates(self.rates.shares.mean(0, keepdims=True), "independent", self.rates.bilevel)
-        found = ExtremesDetector(rates, self.judge)(grey)
+        found = replace(self, rates=rates, polarity="both")(grey)
         mask = found.mask.repeat(len(planes), 0)
         return Findings(mask, doubt=None if found.doubt is None else found.doubt.repeat(len(planes), 0))
 
     def _findings(self, planes: np.ndarray, doubtful: np.ndarray) -> Findings:
+        bilevel, light = self.rates.bilevel, self.rates.shares.sum(1).max() <= LIGHT
+        backed = backed_by_neighbours(planes, self.rates.shares.max()) if light else np.zeros_like(doubtful)
+        doubtful, genuine = doubtful & ~backed, backed.astype(np.float32)
         if not doubtful.any():
             return Findings(doubtful)
-        guess = WHITE - planes if self.rates.bilevel else first_guess(planes, doubtful)
-        belief = Belief(guess, np.zeros_like(planes), planes if self.rates.bilevel else guess)
-        open_cases = [(side, side.suspects(doubtful, guess)) for side in self._sides(planes)]
-        for stage in range(STAGES):
-            open_cases = [(side, where) for side, where in open_cases if where.size]
-            chances = [
-                0.5 + 0.5 * np.tanh(self.judge(stage, side, where, side.inputs(where, belief)) / 2)
-                for side, where in open_cases
-            ]
-            if stage == 0 and not self.rates.bilevel and _negligible(chances, planes.size):
-                return Findings(doubtful, guess)
-            genuine = belief.genuine.copy()
-            for k, ((side, where), chance) in enumerate(zip(open_cases, chances, strict=True)):
-                genuine[side.channel].put(where, chance)
-                open_cases[k] = side, where[(chance > _SURELY_NOISE) & (chance < _SURELY_GENUINE)]
-            if stage < STAGES - 1:
-                belief = self._revise(planes, doubtful, genuine, belief)
-        if self.rates.bilevel:
-            flipped = doubtful & (genuine < 0.5)
-            return Findings(flipped, np.where(flipped, WHITE - planes, planes), final=True)
-        # An extreme that is probably genuine is still moved, if that is likely to do visible good.
-        gain = (1 - genuine) * np.abs(belief.prediction - planes)
-        mask = doubtful & ((genuine < 0.5) | (gain > _VISIBLE) & (genuine < _TRUSTED))
-        doubt = np.maximum(genuine - _SLIGHT, 0) / (1 - _SLIGHT)
-        return Findings(mask, select(mask, belief.prediction, planes), steered=True, doubt=doubt)
+        guess = WHITE - planes if bilevel else first_guess(planes, doubtful)
+        belief = Belief(guess, genuine, planes if bilevel else guess)
+        cases = [(side, side.suspects(doubtful, guess, light=light)) for side in self._sides(planes)]
+        cases = self._ask("extremes1", cases, belief)
+        where = np.flatnonzero(doubtful)
+        chances = genuine.take(where)
+        if bilevel:
+            stages = {"extremes2": _flip, "extremes3": _flip}
+        elif not backed.any() and _negligible(chances, planes.size):
+            return Findings(doubtful, guess)
+        elif light and np.count_nonzero(chances < 0.5) <= LIGHT * planes.size:
+            stages = {"extremes2": _predict_roughly, "extremes3_light": _predict_one_by_one}
+        else:
+            stages = {"extremes2": self._steer, "extremes3": self._steer}
+        for name, revise in stages.items():
+            belief = revise(planes, where, cases, belief)
+            cases = self._ask(name, cases, belief)
+        chances, predicted = genuine.take(where), belief.prediction.take(where)
+        noisy = chances < 0.5
+        if not bilevel:  # an extreme that is probably genuine is still moved, if that is likely to do visible good
+            noisy |= ((1 - chances) * np.abs(predicted - planes.take(where)) > _VISIBLE) & (chances < _TRUSTED)
+        where = where[noisy]
+        mask, guess = _marked(planes, where), _changed(planes, where, np.clip(predicted[noisy], 0, WHITE))
+        if bilevel:
+            return Findings(mask, guess, final=True)
+        doubt = np.zeros_like(planes)
+        doubt.put(where, np.maximum(chances[noisy] - _SLIGHT, 0) / (1 - _SLIGHT))
+        return Findings(mask, guess, steered=True, doubt=doubt)
+
+    def _ask(self, name: str, cases: Cases, belief: Belief) -> Cases:
+        """Enter a network's chances into the belief. Returns the cases that it leaves open."""
+        bias, still_open = _ODDS_PER_DOUBLING * math.log2(self.sensitivity), []
+        answers = [self.judge(name, side, where, partial(side.inputs, belief)) - bias for side, where in cases]
+        for (side, where), log_odds in zip(cases, answers, strict=True):
+            chances = 0.5 + 0.5 * np.tanh(log_odds / 2)
+            belief.genuine[side.channel].put(where, chances)
+            still_open.append((side, where[(chances > _SURELY_NOISE) & (chances < _SURELY_GENUINE)]))
+        return [(side, where) for side, where in still_open if where.size]
 
     def _sides(self, planes: np.ndarray) -> list[Side]:
         channels_help = len(planes) > 1 and self.rates.linkage == "independent"
@@ -104,16 +131,58 @@ class ExtremesDetector:
             if shares[k] > 0
         ]
 
-    def _revise(self, planes: np.ndarray, doubtful: np.ndarray, genuine: np.ndarray, last: Belief) -> Belief:
-        prediction = last.prediction
-        if not self.rates.bilevel:
-            # Among few known samples, one that is wrongly trusted draws its neighbours after it.
-            hidden = doubtful & (genuine < _TRUSTED + 0.19 * self.density**2)
-            start = select(hidden, last.estimate, planes) if last.genuine.any() else first_guess(planes, hidden)
-            prediction = np.clip(steer(start, hidden, rounds=1, tol=0.1, max_steps=16).planes, 0, WHITE)
-        return Belief(prediction, genuine, prediction + (genuine + ~doubtful) * (planes - prediction))
+    def _steer(self, planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+        # Among few known samples, one that is wrongly trusted draws its neighbours after it.
+        hidden = _marked(planes, doubtful[last.genuine.take(doubtful) < _TRUSTED + 0.19 * self.rates.density**2])
+        unrevised = last.estimate is last.prediction
+        start = first_guess(planes, hidden) if unrevised else select(hidden, last.estimate, planes)
+        prediction = np.clip(steer(start, hidden, rounds=1, tol=0.1, max_steps=16).planes, 0, WHITE)
+        return Belief(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
 
 
-def _negligible(chances: list[np.ndarray], samples: int) -> bool:
+def _negligible(chances: np.ndarray, samples: int) -> bool:
     """Whether so little may be genuine that a closer look cannot pay."""
-    return all(chance.max() < _TRUSTED and chance[chance > 0.2].sum() < 1e-4 * samples for chance in chances)
+    return bool(chances.max() < _TRUSTED and chances[chances > 0.2].sum() < _NEGLIGIBLE * samples)
+
+
+def _flip(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+    return replace(last, estimate=_blended(planes, doubtful, last.prediction, last.genuine))
+
+
+def _predict_roughly(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+    """What `steer` does for dense noise."""
+    hidden = doubtful[last.genuine.take(doubtful) < _TRUSTED]
+    prediction = _changed(planes, hidden, last.prediction.take(hidden))
+    improve_guesses(prediction, _marked(planes, hidden), hidden)
+    prediction.put(hidden, np.clip(prediction.take(hidden), 0, WHITE))
+    return Belief(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
+
+
+def _predict_one_by_one(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+    """Under light noise, each open case can be predicted from neighbours that are nearly all sound."""
+    if not cases:
+        return last
+    estimate, errors = _blended(planes, doubtful, last.prediction, last.genuine), np.empty_like(planes)
+    noise = _marked(planes, doubtful[last.genuine.take(doubtful) < 0.5])
+    wanted = np.concatenate([where + side.channel * side.hits.size for side, where in cases])
+    for fit in fit_samples(estimate, noise, wanted):
+        last.prediction[fit.channel].put(fit.where, fit.predict(estimate))
+        errors[fit.channel].put(fit.where, correction_unit(fit))
+    return replace(last, estimate=estimate, errors=errors)
+
+
+def _blended(planes: np.ndarray, where: np.ndarray, prediction: np.ndarray, genuine: np.ndarray) -> np.ndarray:
+    predicted = prediction.take(where)
+    return _changed(planes, where, predicted + genuine.take(where) * (planes.take(where) - predicted))
+
+
+def _changed(planes: np.ndarray, where: np.ndarray, values: np.ndarray) -> np.ndarray:
+    changed = planes.copy()
+    changed.put(where, values)
+    return changed
+
+
+def _marked(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
+    mask = np.zeros(planes.shape, bool)
+    mask.put(where, True)
+    return mask

@@ -8,14 +8,21 @@ import numpy as np
 
 from restore.compiled import F32
 from restore.image.extremes.local_density import AREAS, LocalDensity
-from restore.image.fill.filters import blur, smooth
+from restore.image.fill.filters import gather, smooth
 from restore.image.levels import WHITE
-from restore.image.network import Inputs, square
+from restore.image.network import square, table
 
 _LEAST_TRAINED_RATE = 2.5e-4
-_RING = square(2, centre=False)
+_WINDOW, _RING, _BLOCK = square(2), square(2, centre=False), square(1)
+_NEIGHBOURS = square(1, centre=False)
+_CENTRE = len(_WINDOW) // 2
+_GAUSSIAN = np.exp(-(_WINDOW**2).sum(1) / 2, dtype=F32)
+_GAUSSIAN /= _GAUSSIAN.sum()
+_CLOCKWISE = [(0, 0), (0, 1), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (1, 0)]
+_NOWHERE = -1.0  # beyond the border: neither an extreme nor a midtone
 _SURPRISE = 5.0  # standard deviations
 _CLOSE = 16  # grey levels
+_CHANCE_BACKING = 1e-9  # of an impulse
 _FEW = 0.02
 
 
@@ -29,6 +36,23 @@ class Belief:
     """The chance that an extreme sample is the picture's own; 0 at other samples."""
     estimate: np.ndarray
     """The prediction blended with the samples by that chance."""
+    errors: np.ndarray | None = None
+    """The usual error of each open case's prediction, if that was made with the sample alone hidden."""
+
+
+def backed_by_neighbours(planes: np.ndarray, rate: float) -> np.ndarray:
+    """The extreme samples with four or five like neighbours in a row, which light noise all but never gives."""
+    count, height, width = planes.shape
+    kinds = np.zeros((count, height + 2, width + 2), np.int8)
+    own = kinds[:, 1:-1, 1:-1]
+    np.subtract((planes == WHITE).view(np.int8), (planes == 0).view(np.int8), out=own)
+    backed, four_will_do = np.zeros(planes.shape, bool), 8 * rate**4 < _CHANCE_BACKING
+    for padded, centre, out in zip(kinds, own, backed, strict=True):
+        alike = [padded[i : i + height, j : j + width] == centre for i, j in _CLOCKWISE]
+        pairs = [alike[k] & alike[k - 1] for k in range(8)]
+        for k in range(8):
+            out |= pairs[k] & pairs[k - 2] if four_will_do else pairs[k] & pairs[k - 2] & alike[k - 4]
+    return backed & (own != 0)
 
 
 @dataclass(frozen=True)
@@ -47,12 +71,15 @@ class Side:
     def hits(self) -> np.ndarray:
         return self.planes[self.channel] == self.extreme
 
-    def suspects(self, doubtful: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    def suspects(self, doubtful: np.ndarray, guess: np.ndarray, *, light: bool) -> np.ndarray:
         """The flat indices of the hits that might be genuine.
 
-        They lie at the border, near a guess that is close to the extreme, or near a crowd that chance cannot explain.
+        Under dense noise they lie at the border, near a guess that is close to the extreme, or near a crowd that chance
+        cannot explain.
         """
         where = np.flatnonzero(self.hits & doubtful[self.channel])
+        if light:
+            return where if self.bilevel else where[~self._alone_on_calm_ground(where, guess[self.channel])]
         if len(where) < _FEW * self.hits.size:
             return where
         probes = where[::5]  # a crowd shows at many of its members
@@ -65,31 +92,44 @@ class Side:
         near[[0, -1]] = near[:, [0, -1]] = 1
         return where[near.take(where) > 0]
 
-    def inputs(self, where: np.ndarray, belief: Belief) -> Inputs:
-        spared = max(1 - self.rate - self.other_rate, 0.02)
-        windows = [
-            (self.hits, _RING),
-            (self._midtones, _RING),
-            (self._remoteness(belief.estimate[self.channel]), _RING),
-            (belief.genuine[self.channel] * self.hits, square(1)),
-        ]
+    def inputs(self, belief: Belief, where: np.ndarray) -> np.ndarray:
+        spared, rate = max(1 - self.rate - self.other_rate, 0.02), max(self.rate, _LEAST_TRAINED_RATE)
+        ring = gather(self.planes[self.channel], where, _RING, _NOWHERE)
+        block = gather(self.hits, where, _BLOCK)
         rows, columns = np.divmod(where, self.hits.shape[1])
-        singles = [
-            self._remoteness(belief.prediction[self.channel].take(where)),
+        return table(
+            ring == self.extreme,
+            (ring > 0) & (ring < WHITE),
+            self._remoteness(gather(belief.estimate[self.channel], where, _RING)),
+            gather(belief.genuine[self.channel], where, _BLOCK) * block,
+            self._remoteness(np.clip(belief.prediction[self.channel].take(where), 0, WHITE)),
             (rows == 0) | (rows == self.hits.shape[0] - 1),
             (columns == 0) | (columns == self.hits.shape[1] - 1),
             # How much of the picture nearby seems to be at this extreme, and how much in midtones, noise taken out.
-            *np.clip((self._density.shares(where) - F32(self.rate)) / F32(spared), -2, 3),
-            *np.sqrt(np.minimum(self._midtone_density.shares(where) / F32(spared), 3)),
-            *self._other_channels(where, belief),
-        ]
-        rate = max(self.rate, _LEAST_TRAINED_RATE)
-        constants = [math.log(rate) / 4, rate, self.other_rate, math.log(spared) / 2, self.bilevel, self.channels_help]
-        return Inputs.around(where, windows, singles, constants)
+            np.clip((self._density.shares(where) - F32(self.rate)) / F32(spared), -2, 3),
+            np.sqrt(np.minimum(self._midtone_shares(where) / F32(spared), 3)),
+            self._other_channels(belief, where),
+            math.log(rate) / 4,
+            rate,
+            self.other_rate,
+            math.log(spared) / 2,
+            self.bilevel,
+            self.channels_help,
+            *self._prediction_errors(belief, where),
+        )
 
-    @cached_property
-    def _midtones(self) -> np.ndarray:
-        return (self.planes[self.channel] > 0) & (self.planes[self.channel] < WHITE)
+    def _alone_on_calm_ground(self, where: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        distances = np.abs(gather(guess, where, _NEIGHBOURS) - F32(self.extreme))
+        nearest = distances.min(0)
+        calm = nearest > distances.max(0) - nearest + _CLOSE
+        return calm & ~gather(self.hits, where, _NEIGHBOURS).any(0)
+
+    def _prediction_errors(self, belief: Belief, where: np.ndarray) -> list[np.ndarray]:
+        if belief.errors is None:
+            return []
+        error = belief.errors[self.channel].take(where)
+        inwards = (belief.prediction[self.channel].take(where) - F32(self.extreme)) * (-1 if self.extreme else 1)
+        return [np.arcsinh(inwards / error), np.tanh(inwards / error), np.arcsinh(inwards), np.log(error)]
 
     @cached_property
     def _density(self) -> LocalDensity:
@@ -97,19 +137,23 @@ class Side:
 
     @cached_property
     def _midtone_density(self) -> LocalDensity:
-        return LocalDensity(self._midtones)
+        return LocalDensity((self.planes[self.channel] > 0) & (self.planes[self.channel] < WHITE))
+
+    def _midtone_shares(self, where: np.ndarray) -> np.ndarray:
+        return np.zeros((len(AREAS), len(where)), F32) if self.bilevel else self._midtone_density.shares(where)
 
     def _remoteness(self, values: np.ndarray) -> np.ndarray:
         return np.sqrt(np.abs(values - F32(self.extreme)) * F32(1 / WHITE))
 
-    def _other_channels(self, where: np.ndarray, belief: Belief) -> np.ndarray:
+    def _other_channels(self, belief: Belief, where: np.ndarray) -> np.ndarray:
         features = np.zeros((5, len(where)), F32)
         others = [c for c in range(len(self.planes)) if c != self.channel] if self.channels_help else []
         for other in others:
-            hits, remoteness = self.planes[other] == self.extreme, self._remoteness(belief.estimate[other])
-            features[0] += hits.take(where)
-            features[1] += self.planes[other].take(where) == WHITE - self.extreme
-            features[2] += blur(hits, 1.0).take(where)
-            features[3] += remoteness.take(where)
-            features[4] += (remoteness - blur(remoteness, 1.0)).take(where)
+            values = gather(self.planes[other], where, _WINDOW)
+            remoteness = self._remoteness(gather(belief.estimate[other], where, _WINDOW))
+            features[0] += values[_CENTRE] == self.extreme
+            features[1] += values[_CENTRE] == WHITE - self.extreme
+            features[2] += np.einsum("t,tn->n", _GAUSSIAN, (values == self.extreme).astype(F32))
+            features[3] += remoteness[_CENTRE]
+            features[4] += remoteness[_CENTRE] - np.einsum("t,tn->n", _GAUSSIAN, remoteness)
         return features / max(len(others), 1)

@@ -91,7 +91,7 @@ def _linkage(patches: list[np.ndarray], evidence: list[Evidence], density: float
         return "independent"
     struck = np.concatenate(
         [
-            planes[:, lone_hits(codes).any(0)]
+            planes.reshape(len(planes), -1).take(np.flatnonzero(lone_hits(codes).any(0)), 1)
             for side in evidence
             for planes, codes in zip(patches, side.codes, strict=True)
         ],

@@ -1,5 +1,6 @@
 """Smoothing and other elementary operations on float32 planes."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -27,9 +28,20 @@ def select(mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarra
     return result
 
 
+def gather(plane: np.ndarray, where: np.ndarray, offsets: np.ndarray, outside: float | None = None) -> np.ndarray:
+    """The values at `offsets` from the flat indices `where`, as (offsets, samples).
+
+    Beyond its border the plane holds `outside`, or else repeats its edge.
+    """
+    values = np.empty((len(offsets), len(where)), plane.dtype)
+    reach, repeat = int(np.abs(offsets).max()), outside is None
+    _gather(plane.ravel(), *plane.shape, where, offsets, reach, repeat, plane.dtype.type(outside or 0), values)
+    return values
+
+
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Float32 zeros that start on a cache line, which makes vectorised loops over them up to a third faster."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     store = np.zeros(count + 16, np.float32)
     skip = -store.ctypes.data // 4 % 16
     return store[skip : skip + count].reshape(shape)
@@ -48,8 +60,36 @@ def _select(mask: np.ndarray, chosen: np.ndarray, other: np.ndarray, result: np.
         result[k] = first if mask[k] else second
 
 
+@kernel
+def _gather(
+    flat: np.ndarray,
+    height: int,
+    width: int,
+    where: np.ndarray,
+    offsets: np.ndarray,
+    reach: int,
+    repeat: bool,
+    outside: float,
+    values: np.ndarray,
+) -> None:
+    last = np.uint64(len(flat) - 1)
+    for first in range(0, len(where), 64):  # so few that their surroundings stay in the cache
+        for t in range(len(offsets)):
+            step = offsets[t, 0] * width + offsets[t, 1]
+            for k in range(np.uint64(first), np.uint64(min(first + 64, len(where)))):
+                values[t, k] = flat[min(np.uint64(where[k] + step), last)]
+    for k in range(len(where)):
+        y = where[k] // width
+        x = where[k] - y * width
+        if min(y, x, height - 1 - y, width - 1 - x) < reach:
+            for t in range(len(offsets)):
+                i, j = y + offsets[t, 0], x + offsets[t, 1]
+                row, column = min(max(i, 0), height - 1), min(max(j, 0), width - 1)
+                values[t, k] = flat[row * width + column] if repeat or (i == row and j == column) else outside
+
+
 @inlined
-def _mirror(index: int, length: int) -> int:
+def mirror(index: int, length: int) -> int:
     return min(max(min(abs(index), 2 * length - 2 - index), 0), length - 1)
 
 
@@ -65,11 +105,11 @@ def _smooth(stack: np.ndarray, taps: np.ndarray, result: np.ndarray) -> None:
             for j in range(width):
                 line[j] = taps[0] * centre[j]
             for k in range(1, radius + 1):
-                above, below, tap = stack[c, _mirror(i - k, height)], stack[c, _mirror(i + k, height)], taps[k]
+                above, below, tap = stack[c, mirror(i - k, height)], stack[c, mirror(i + k, height)], taps[k]
                 for j in range(width):
                     line[j] += tap * (above[j] + below[j])
             for k in range(radius):
-                padded[k], line[width + k] = line[_mirror(k - radius, width)], line[_mirror(width + k, width)]
+                padded[k], line[width + k] = line[mirror(k - radius, width)], line[mirror(width + k, width)]
             for j in range(width):
                 out[j] = taps[0] * line[j]
             for k in range(1, radius + 1):

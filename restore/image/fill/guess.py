@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from restore.compiled import kernel
-from restore.image.fill.filters import blur, select
+from restore.image.fill.filters import blur, gather, gaussian_taps, select
+from restore.image.fill.regions import LIGHT
+from restore.image.network import square
 
 _COARSE_WEIGHT = 1e-3
+_RING = square(1, centre=False)
 
 
 def first_guess(planes: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -18,13 +21,23 @@ def first_guess(planes: np.ndarray, mask: np.ndarray) -> np.ndarray:
     guess = planes.copy()
     for plane, hidden, out in zip(planes, mask, guess, strict=True):
         known_share = 1 - np.count_nonzero(hidden) / hidden.size
-        if 0 < known_share < 1:
+        sigma = round(0.45 / math.sqrt(max(known_share, 0.01)), 2)
+        if 0 < known_share < 1 and not (known_share > 1 - LIGHT and _guess_one_by_one(out, hidden, sigma)):
             sums = np.empty((2, *plane.shape), np.float32)
             np.logical_not(hidden, out=sums[1])
             np.multiply(plane, sums[1], out=sums[0])
-            sigma = round(0.45 / math.sqrt(max(known_share, 0.01)), 2)
             out[:] = select(hidden, _weighted_mean(sums, sigma), plane)
     return guess
+
+
+def _guess_one_by_one(plane: np.ndarray, hidden: np.ndarray, sigma: float) -> bool:
+    """The same in place, at the masked samples alone. Returns False if one of them has no known neighbour."""
+    where = np.flatnonzero(hidden)
+    weights = gaussian_taps(sigma)[np.abs(_RING)].prod(1)[:, None] * ~gather(hidden, where, _RING, True)
+    total = weights.sum(0)
+    if total.all():
+        plane.put(where, (weights * gather(plane, where, _RING)).sum(0) / total)
+    return bool(total.all())
 
 
 def _weighted_mean(sums: np.ndarray, sigma: float) -> np.ndarray:

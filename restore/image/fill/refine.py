@@ -7,7 +7,8 @@ import numpy as np
 from restore.image.fill.blend import blend
 from restore.image.fill.colour import ColourBasis, colour_basis
 from restore.image.fill.guess import first_guess
-from restore.image.fill.regions import DEEPEST_FRAME, regions_to_fill
+from restore.image.fill.regions import DEEPEST_FRAME, crowded_samples, regions_to_fill
+from restore.image.fill.sparse import correction, fill_sparse
 from restore.image.fill.spectral import spectral
 from restore.image.fill.steer import MAX_STEPS, TOLERANCE, Steered, steer
 
@@ -24,14 +25,16 @@ def refine(
     max_steps: int = MAX_STEPS,
     join: Blend = blend,
 ) -> Steered:
-    """Steer the guess that `start` holds on the mask and, if `full`, restore its texture.
+    """Improve the guess that `start` holds on the mask.
 
-    `changes` are those of the region that took the most steps.
+    Crowded samples are steered and, if `full`, given back their texture. Scattered ones are predicted one by one.
+    `changes` are those of the part that took the most steps.
     """
+    crowded = crowded_samples(mask)
     result, converged = start.copy(), True
     changes: list[float] = []
-    for channels, basis in _channel_groups(start, mask):
-        for region in regions_to_fill(start[channels], mask[channels]):
+    for channels, basis in _channel_groups(start, mask) if crowded.any() else ():
+        for region in regions_to_fill(start[channels], crowded[channels]):
             planes, hidden = (np.ascontiguousarray(array[channels, *region]) for array in (start, mask))
             if min(hidden.shape[1:]) <= DEEPEST_FRAME:  # its guess was made from the picture beside it
                 planes = first_guess(planes, hidden)
@@ -44,6 +47,9 @@ def refine(
                 planes = join(planes, textured, hidden, basis)
             result[channels, *region] = planes
             changes, converged = max(changes, part.changes, key=len), converged and part.converged
+    if (scattered := mask & ~crowded).any():
+        moves, settled = fill_sparse(result, mask, scattered, tol, max_steps, correction if full else None)
+        changes, converged = max(changes, moves, key=len), converged and settled
     return Steered(result, changes, converged)
 
 

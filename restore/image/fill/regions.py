@@ -1,12 +1,38 @@
-"""The parts of a tile that are filled apart from each other."""
+"""Which masked samples are too crowded for the sparse fill, and the parts of a tile that are filled apart for them."""
+
+import math
 
 import numpy as np
 
 Region = tuple[slice, slice]
 
+LIGHT = 0.06
+"""The share of samples up to which damage is light. Up to there the sparse fill is as good as the dense one."""
+
 _CELL = 32
+# Scattered samples have 2·share touching pairs each, so a cell is crowded from 15%; or by a line, or a 2×2 clump.
+_PAIRS_PER_SAMPLE, _SPARE_PAIRS = 0.3, 2.5
 DEEPEST_FRAME = 6
 _FRAME_CONTRAST = 12.0
+
+
+def crowded_samples(mask: np.ndarray) -> np.ndarray:
+    """The masked samples in and beside those cells of the tile where many of them touch."""
+    if np.count_nonzero(mask) > LIGHT * mask.size:
+        return mask
+    count, height, width = mask.shape
+    where = np.flatnonzero(mask)
+    channels, rows, columns = np.unravel_index(where, mask.shape)
+    pairs = mask.take(where + 1, mode="clip") * (columns < width - 1) * 1.0
+    pairs += mask.take(where + width, mode="clip") * (rows < height - 1)
+    grid = count, height // _CELL + 1, width // _CELL + 1
+    cells = (channels * grid[1] + rows // _CELL) * grid[2] + columns // _CELL
+    excess = np.bincount(cells, pairs - _PAIRS_PER_SAMPLE, math.prod(grid))
+    full, crowded = (excess > _SPARE_PAIRS).reshape(grid).any(0), np.zeros(mask.shape, bool)
+    for i, j in np.argwhere(full) * _CELL:  # with a rim, since a clump may reach over the cell's edge
+        cell = np.s_[:, max(i - 2, 0) : i + _CELL + 2, max(j - 2, 0) : j + _CELL + 2]
+        crowded[cell] = mask[cell]
+    return crowded
 
 
 def regions_to_fill(planes: np.ndarray, mask: np.ndarray) -> list[Region]:
@@ -57,24 +83,24 @@ def _islands(mask: np.ndarray) -> list[Region]:
     whole = [(slice(0, height), slice(0, width))]
     if np.count_nonzero(mask) > mask.size / 4:
         return whole
-    from scipy import ndimage
-
     cells = np.zeros((height // _CELL + 1, width // _CELL + 1), bool)
     rows, columns = np.nonzero(mask)
     for down in (-_CELL // 2, _CELL // 2):
         for across in (-_CELL // 2, _CELL // 2):
             cells[np.clip(rows + down, 0, height - 1) // _CELL, np.clip(columns + across, 0, width - 1) // _CELL] = True
-    while True:  # grow each island to its bounding box, until no two boxes meet
-        boxes = ndimage.find_objects(ndimage.label(cells)[0])
-        if all(cells[box].all() for box in boxes):
+    while True:  # fill in every inner corner, until the islands are rectangles that do not meet
+        padded = np.pad(cells, 1)
+        above, below, left, right = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+        corners = (above | below) & (left | right) & ~cells
+        if not corners.any():
             break
-        for box in boxes:
-            cells[box] = True
+        cells |= corners
+    firsts = np.argwhere(cells & ~above & ~left).tolist()
     # Each island has a fixed cost, about that of sixteen cells.
-    if np.count_nonzero(cells) + 16 * len(boxes) > cells.size:
+    if np.count_nonzero(cells) + 16 * len(firsts) > cells.size:
         return whole
-    return [(_in_pixels(rows), _in_pixels(columns)) for rows, columns in boxes]
+    return [(_in_pixels(i, below[i:, j]), _in_pixels(j, right[i, j:])) for i, j in firsts]
 
 
-def _in_pixels(cells: slice) -> slice:
-    return slice(cells.start * _CELL, cells.stop * _CELL)
+def _in_pixels(first: int, continues: np.ndarray) -> slice:
+    return slice(first * _CELL, (first + 1 + int(continues.argmin())) * _CELL)

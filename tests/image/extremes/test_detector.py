@@ -3,7 +3,10 @@ import pytest
 from scipy import ndimage
 
 import restore
-from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
+from restore.image.extremes.detector import ExtremesDetector
+from restore.image.extremes.features import backed_by_neighbours
+from restore.image.extremes.rates import Rates
+from tests.image.pictures import as_planes, colour_photo, decibels, grey_photo, salted, text_page
 
 
 def with_sky_and_shadow():
@@ -53,3 +56,29 @@ def test_a_handful_of_impulses_is_found():
     clean = grey_photo(300, 400) // 2 + 64
     noisy = salted(clean, 1e-4)
     assert np.array_equal(restore.detect(noisy).mask, noisy != clean)
+
+
+def test_light_noise_spares_the_clipped_highlights_of_a_photograph():
+    clean = np.clip(colour_photo(240, 320) * 1.35, 1, 255).astype(np.uint8)
+    noisy = salted(clean, 0.01)
+    result = restore.denoise(noisy)
+    assert (result.image != clean)[(clean == 255) & (noisy == 255)].mean() < 0.01
+    assert decibels(result.image, clean) > decibels(restore.denoise(noisy, mask=noisy != clean).image, clean) - 3
+
+
+@pytest.mark.parametrize(("rate", "run"), [(0.001, 4), (0.02, 5)])
+def test_a_sample_is_backed_by_a_run_of_like_neighbours(rate, run):
+    planes = np.random.default_rng(0).choice(np.float32([0, 255, 255, 255, 90]), (2, 30, 40))
+    padded, ring = np.pad(planes, 1, constant_values=-1), [0, 1, 2, 5, 8, 7, 6, 3]
+    expected = np.zeros(planes.shape, bool)
+    for (c, i, j), value in np.ndenumerate(planes):
+        alike = "".join("x" if other == value else " " for other in padded[c + 1, i : i + 3, j : j + 3].flat[ring])
+        expected[c, i, j] = value != 90 and "x" * run in 2 * alike
+    assert np.array_equal(backed_by_neighbours(planes, rate), expected)
+
+
+@pytest.mark.parametrize("density", [0.02, 0.2])
+def test_a_higher_sensitivity_flags_more(density):
+    planes, rates = as_planes(salted(text_page(), density)), Rates(np.full((1, 2), density / 2), "independent", False)
+    low, usual, high = (ExtremesDetector(rates, sensitivity=s)(planes).mask.sum() for s in (0.5, 1, 2))
+    assert low < usual < high

@@ -84,7 +84,7 @@ def test_a_wrong_statement_does_not_overrule_plain_evidence():
 
 def test_the_tally_matches_a_site_by_site_count():
     planes = as_planes(salted(burnt_photo()[100:140, 100:150], 0.3))
-    clearance = calm_sites._clearance(np.pad(np.where(planes == 0, 510, 255 - planes), ((0, 0), (1, 1), (1, 1))), 1.0)
+    clearance = calm_sites._clearance(planes, 255, 1.0)
     expected = np.zeros((2, 8, 4), int)
     for (i, j), centre in np.ndenumerate(255 - planes[0]):
         around = list(255 - planes[0, max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2].ravel())

@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 
 from restore.image.fill.colour import colour_basis, mix
 from restore.image.fill.diffusion import edge_weights, without_margin
-from restore.image.fill.filters import blur, select
+from restore.image.fill.filters import blur, gather, select
 from restore.image.fill.guess import first_guess
 from restore.image.fill.shrink import shrink
 from restore.image.fill.steer import steer
@@ -22,6 +22,15 @@ def test_blur_is_a_mirrored_gaussian():
 def test_select_is_where():
     first, second = as_planes(colour_photo(30, 41))[:2]
     assert np.array_equal(select(first > 99, first, second), np.where(first > 99, first, second))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9), (20, 31)])
+def test_gather_reads_a_padded_plane(shape):
+    plane, offsets = as_planes(grey_photo(*shape))[0], np.array([(0, 0), (-2, 1), (1, -3), (3, 3)])
+    where = np.arange(plane.size)
+    for outside, padded in ((None, np.pad(plane, 3, "edge")), (-1, np.pad(plane, 3, constant_values=-1))):
+        expected = [padded[3 + i : 3 + i + shape[0], 3 + j : 3 + j + shape[1]].ravel() for i, j in offsets]
+        assert np.array_equal(gather(plane, where, offsets, outside), expected)
 
 
 def test_mix_is_a_matrix_product():
@@ -64,6 +73,14 @@ def test_first_guess_is_a_normalised_convolution_and_reaches_into_holes():
     assert np.allclose(guess[0][near], total[near] / weight[near], atol=0.01)
     assert planes.min() <= guess.min() and guess.max() <= planes.max()
     assert np.array_equal(guess[~mask], planes[~mask])
+
+
+def test_the_first_guess_at_light_damage_is_the_same_convolution():
+    planes = as_planes(grey_photo(60, 80))
+    mask = np.pad(np.random.default_rng(0).random((1, 58, 78)) < 0.05, ((0, 0), (1, 1), (1, 1)))
+    sigma = round(0.45 / np.sqrt(1 - mask.mean()), 2)
+    total, weight = (ndimage.gaussian_filter(a[0], sigma, truncate=3) for a in (planes * ~mask, 1.0 - mask))
+    assert np.allclose(first_guess(planes * ~mask, mask)[0], np.where(mask[0], total / weight, planes[0]), atol=0.01)
 
 
 def dense_operator(planes, reach):

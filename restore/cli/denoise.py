@@ -8,6 +8,7 @@ from restore.batch.plan.jobs import open_shared
 from restore.batch.plan.naming import is_nameless
 from restore.batch.plan.scan import is_folder
 from restore.cli.command import Common, Switch, examples, exclusive
+from restore.cli.hole_options import max_hole_option
 from restore.cli.image_options import Files, ImageCommand, detector_options, given
 from restore.cli.image_run import ImageRun
 from restore.cli.values import PATH, POSITIVE, OneOf, Parsed, Whole
@@ -36,6 +37,7 @@ _LEAST_SIMULATED = 0.05  # so little noise may be real and yet not show
     help=f"One of: {', '.join(METHODS)}.  [default: auto]",
 )
 @detector_options
+@max_hole_option
 @click.option("--mask", type=PATH, metavar="FILE", help="Fill where this picture is not black, instead of detecting.")
 @click.option("--reference", type=PATH, metavar="FILE|DIR", help="The clean originals, for PSNR, MSE and SSIM.")
 @click.option(

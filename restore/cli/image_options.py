@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from restore.cli.command import Command, exclusive
+from restore.cli.hole_options import fill_option, nodata_option
 from restore.cli.values import PATH, POSITIVE, Number, OneOf, Parsed, Whole
 from restore.formats.table import IMAGE_EXTENSIONS, USUAL_EXTENSIONS, format_for_extension
 from restore.image.options import DETECTORS, POLARITIES, parse_density
@@ -82,6 +83,11 @@ def detector_options(function: Function) -> Function:
             type=OneOf(POLARITIES, "polarity"),
             help="Look only for bright or only for dark impulses.  [default: both]",
         ),
+        click.option(
+            "--across-frames", is_flag=True, help="Judge each pixel of a stack by the frames before and after it too."
+        ),
+        nodata_option,
+        fill_option,
     ]
     for option in reversed(options):
         function = option(function)
@@ -90,7 +96,7 @@ def detector_options(function: Function) -> Function:
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Without the options that were left out, so that the library's defaults hold."""
-    return {name: value for name, value in options.items() if value is not None}
+    return {name: value for name, value in options.items() if value is not None and value != ()}
 
 
 def _file_options() -> list[click.Option]:

@@ -1,5 +1,6 @@
 """What is wrong with this page? The one place that chooses, by trying the rules at the foot of this file in order."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,12 @@ from restore.image.levels import Range
 from restore.image.options import Settings
 from restore.image.outliers.survey import clear_outliers, extremes_tell_all, survey_outliers, within_reach
 from restore.image.papers.detector import median_detector
+from restore.image.sensor.channel import Channel
+from restore.image.sensor.frame import Frame
+from restore.image.sensor.mosaic import mosaic_period
+from restore.image.sensor.recognition import Kind, recognise
+
+log = logging.getLogger("restore")
 
 _NOTHING_LEFT = 0.9  # a page of two levels with more noise than this holds no picture
 
@@ -31,6 +38,10 @@ class Diagnosis:
     density: float | None = None
     """The estimated share of impulses, or None to report the share that is flagged."""
     notices: tuple[str, ...] = ()
+    frames: tuple[Frame, ...] = ()
+    """For an instrument's frame, in place of a detector: each channel, which finds and repairs its own faults."""
+    period: int = 1
+    """The distance between a mosaic's photosites of one colour."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,8 @@ def diagnose(page: Page, settings: Settings, *, masked: bool = False) -> Diagnos
     """A page that is `masked` comes with its own list of damaged samples, and needs no search."""
     case = Case(page, settings)
     if masked:
-        return case.diagnosis("mask")
+        first, *others = Channel.each_of(page.samples, page.unread)
+        return case.diagnosis("mask", period=1 if others or page.quantum >= 1 else mosaic_period(first))
     found = (rule(case) for rule in _RULES[settings.detector or "auto"])
     return next(filter(None, found), None) or case.diagnosis("extremes")
 
@@ -66,6 +78,32 @@ def _by_adaptive_median(case: Case) -> Diagnosis:
     """The papers' α is meant for the whole range, so the page is not stretched."""
     detector, density = median_detector(case.page, case.settings.noise, case.settings.window)
     return Diagnosis(case.page, case.page.scale, "amf", detector, "salt-pepper", density)
+
+
+def _measurement(case: Case) -> Diagnosis | None:
+    """Before all else: in counts, labels and star fields, zeros and sharp peaks are what was measured."""
+    page, settings, asked = case.page, case.settings, case.settings.detector == "outliers"
+    if settings.quantization:
+        return None
+    channels = Channel.each_of(page.samples, page.unread)
+    kind = recognise(channels, page.range)
+    if kind is Kind.LABELS and not asked:
+        return case.diagnosis("extremes")
+    if kind is Kind.PICTURE and (not page.neighbours or case.rates):
+        return None
+    if kind is Kind.SALTED_FRAME and not asked and case.rates:
+        return _any_salt_and_pepper(case)
+    others = [Channel.each_of(other.samples, other.unread) for other in page.neighbours]
+    frames = tuple(
+        Frame.study(*series, sensitivity=settings.sensitivity, polarity=settings.polarity, asked=asked)
+        for series in zip(channels, *others, strict=False)
+    )
+    for frame in frames:
+        log.debug(frame.description())
+    faulty = any(frame.may_have_faults for frame in frames)
+    notices = tuple({notice for frame in frames if (notice := frame.notice)})
+    name, damage = ("outliers", "spikes") if faulty else ("extremes", None)
+    return case.diagnosis(name, damage=damage, notices=notices, frames=frames, period=frames[0].period)
 
 
 def _any_salt_and_pepper(case: Case) -> Diagnosis | None:
@@ -89,8 +127,8 @@ def _outliers(case: Case) -> Diagnosis | None:
 
 
 _RULES: dict[str, tuple[Callable[[Case], Diagnosis | None], ...]] = {
-    "auto": (_only_salt_and_pepper, _outliers, _any_salt_and_pepper),
-    "outliers": (_outliers,),
+    "auto": (_measurement, _only_salt_and_pepper, _outliers, _any_salt_and_pepper),
+    "outliers": (_measurement, _outliers),
     "extremes": (_any_salt_and_pepper,),
     "amf": (_by_adaptive_median,),
 }

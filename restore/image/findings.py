@@ -17,6 +17,7 @@ _JUST_ABOVE_BLACK = np.float32(1e-30)
 _JUST_BELOW_WHITE = np.nextafter(np.float32(WHITE), np.float32(0))
 _PATCH_SIDE = 256
 _PATCHES = 16
+_CLOSE = 4  # pixels; the detectors look little further
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Page:
     range: Range
     stretch: Range | None = None
     """The values that `planes` puts at 0 and 255, if not those of pepper and salt."""
+    unread: np.ndarray | None = None
+    """True at no-data and holes, which tell nothing of the picture."""
+    neighbours: tuple["Page", ...] = ()
+    """The frames before and after it, if it is to be judged against them."""
 
     @property
     def scale(self) -> Range:
@@ -40,11 +45,11 @@ class Page:
     def planes(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
         """A part of the page as finite float32 (C, h, w), in which pepper alone is 0 and salt alone is 255.
 
-        NaN and infinite samples take the value of the nearest finite one. The pipeline masks them itself.
+        Samples with no reading get stand-ins from the others. The pipeline masks them itself.
         """
         raw = np.moveaxis(self.samples[rows, columns], -1, 0)
-        if raw.dtype.kind == "f" and not (finite := np.isfinite(raw)).all():
-            raw = np.stack([self._nearest_finite(*pair) for pair in zip(raw, finite, strict=True)])
+        if self.unread is not None and (unread := np.moveaxis(self.unread[rows, columns], -1, 0)).any():
+            raw = np.stack([self._stand_ins(*pair) for pair in zip(raw, unread, strict=True)])
         planes = self.scale.scale(raw)
         if raw.dtype == np.uint8 and self.range[:2] == self.scale[:2] == (0, WHITE):
             return planes
@@ -58,6 +63,8 @@ class Page:
         if self.samples.dtype.itemsize == 1:
             return self
         sample = np.concatenate([self.samples[window][::3, ::3].ravel() for window in self.windows()])
+        if self.unread is not None:
+            sample = sample[~np.concatenate([self.unread[window][::3, ::3].ravel() for window in self.windows()])]
         inner = sample[(sample > self.range.low) & (sample < self.range.high)].astype(np.float64)
         if not inner.size:
             return self
@@ -85,12 +92,22 @@ class Page:
     def _patches(self) -> list[np.ndarray]:
         return [self.planes(rows, columns) for rows, columns in self.windows()]
 
-    def _nearest_finite(self, plane: np.ndarray, finite: np.ndarray) -> np.ndarray:
+    def _stand_ins(self, plane: np.ndarray, unread: np.ndarray) -> np.ndarray:
+        """Mirror the picture into its gaps, or repeat it there, so that they hold impulses at its own rate."""
         from scipy import ndimage
 
-        if not finite.any():
+        if unread.all():
             return np.full_like(plane, self.range.low + self.range.peak / 2)
-        return plane[tuple(ndimage.distance_transform_edt(~finite, return_distances=False, return_indices=True))]
+        nearest = ndimage.distance_transform_edt(unread, return_distances=False, return_indices=True)[:, unread]
+        sites, last = np.array(np.nonzero(unread)), np.array(plane.shape)[:, None] - 1
+        mirrored = (2 * nearest - sites).clip(0, last)
+        usable = (mirrored == 2 * nearest - sites).all(0) & ~unread[*mirrored]
+        close = abs(nearest - sites).max(0) <= _CLOSE
+        result = plane.copy()
+        result[unread] = np.select(
+            [usable & close, close], [plane[*mirrored], plane[*nearest]], np.resize(plane[~unread], sites.shape[1])
+        )
+        return result
 
 
 def _spread(length: int, count: int) -> list[slice]:

@@ -28,6 +28,16 @@ def colour_pages(array: np.ndarray) -> np.ndarray:
     return pages[..., :-1] if has_alpha else pages
 
 
+def reading_notice(array: np.ndarray) -> str | None:
+    """How an array was read, if its last axis is too long to be colour and may be a frame's width instead."""
+    if array.ndim < 4 or array.shape[-1] <= _MOST_CHANNELS:
+        return None
+    return (
+        f"its four axes were read as pages, rows, columns and {array.shape[-1]} channels. "
+        "If the last two axes are the frames, reshape it to three: (frames, rows, columns)."
+    )
+
+
 def mask_pages(mask: ArrayLike, image: np.ndarray) -> np.ndarray:
     """A boolean view of the mask in the shape of `colour_pages(image)`. One channel or page covers them all."""
     array = checked_image(mask)

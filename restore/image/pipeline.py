@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.cores import in_order, usable_cores
+from restore.image.findings import Page
+from restore.image.holes import Gaps, Markers, NoData, Values
 from restore.image.levels import StatedRange, find_range
-from restore.image.options import Settings
-from restore.image.pages import checked_image, colour_pages, mask_pages
+from restore.image.options import FRAME_CONTEXT, Settings
+from restore.image.pages import checked_image, colour_pages, mask_pages, reading_notice
 from restore.image.repair import Effort, PageRepair, RepairedTile
 from restore.image.tiling import Tile, cut
 
@@ -67,6 +69,9 @@ def detect(
     quantization: list[np.ndarray] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
+    nodata: NoData = None,
+    fill: Values = None,
+    across_frames: bool = False,
 ) -> Detection:
     """Find the impulses of an image. The options are those of `denoise`.
 
@@ -86,7 +91,8 @@ def detect(
         quantization=quantization,
         workers=workers,
     )
-    run = _Run(checked_image(image), None, value_range, settings)
+    array = checked_image(image)
+    run = _Run(array, None, value_range, settings, Markers.checked(array, nodata, fill), across_frames)
     for _ in run.tiles(PageRepair.detect, progress):
         pass
     return run.detection()
@@ -110,8 +116,12 @@ def denoise(
     quantization: list[np.ndarray] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
+    nodata: NoData = None,
+    fill: Values = None,
+    max_hole: int | None = None,
+    across_frames: bool = False,
 ) -> Restoration:
-    """Remove impulse noise. Samples not judged to be noise come back bit for bit; NaN and infinity are always filled.
+    """Remove impulse noise. Samples not judged to be noise come back bit for bit; NaN and infinity are holes.
 
     Parameters
     ----------
@@ -145,6 +155,14 @@ def denoise(
         Threads for a large image; by default the usable cores. The result does not depend on it.
     progress : callable, optional
         Called with (tiles done, tiles in all). An exception from it cancels the work.
+    nodata : number, boolean array, or a list of them, optional
+        Values that mean "no reading", or a mask of such samples. They are never changed, nor used as neighbours.
+    fill : number or list of numbers, optional
+        Values that mark holes, to be filled as NaN is.
+    max_hole : int, optional
+        Holes wider than so many pixels are left as they are.
+    across_frames : bool
+        Judge each page of a stack against the two before and the two after it as well.
 
     Examples
     --------
@@ -168,7 +186,8 @@ def denoise(
         workers=workers,
     )
     array = checked_image(image)
-    run = _Run(array, None if mask is None else mask_pages(mask, array), value_range, settings)
+    given, markers = None if mask is None else mask_pages(mask, array), Markers.checked(array, nodata, fill, max_hole)
+    run = _Run(array, given, value_range, settings, markers, across_frames)
     result = array.copy()
     effort, deringed, changed = Effort(), False, 0
     for place, tile in run.tiles(PageRepair.repair, progress):
@@ -189,32 +208,57 @@ def denoise(
 
 
 def shows_impulses(
-    image: ArrayLike, *, value_range: StatedRange = None, quantization: list[np.ndarray] | None = None
+    image: ArrayLike,
+    *,
+    value_range: StatedRange = None,
+    quantization: list[np.ndarray] | None = None,
+    nodata: NoData = None,
+    fill: Values = None,
 ) -> bool:
     """Whether any page has holes, or noise that `auto` would remove."""
-    run = _Run(checked_image(image), None, value_range, Settings(quantization=quantization))
-    for number, samples in enumerate(run.pages):
-        if run.plan(number).diagnosis.damage or not np.isfinite(samples).all():
-            return True
-    return False
+    array = checked_image(image)
+    run = _Run(array, None, value_range, Settings(quantization=quantization), Markers.checked(array, nodata, fill))
+    plans = map(run.plan, range(len(run.pages)))
+    return any(plan.diagnosis.damage or plan.gaps.holes is not None for plan in plans)
 
 
 class _Run:
     """One call's pages, and the mask and densities gathered from them."""
 
-    def __init__(self, array: np.ndarray, given: np.ndarray | None, stated: StatedRange, settings: Settings) -> None:
+    def __init__(
+        self,
+        array: np.ndarray,
+        given: np.ndarray | None,
+        stated: StatedRange,
+        settings: Settings,
+        markers: Markers,
+        across_frames: bool = False,
+    ) -> None:
         self.pages = colour_pages(array)
         self.mask = np.zeros(array.shape, bool)
         self._given, self._settings = given, settings
-        self._levels = find_range(self.pages, stated)
+        self._markers, self._across_frames = markers, across_frames
+        self._levels = find_range(self.pages if stated is not None else markers.readings(self.pages), stated)
         self._diagnoses: dict[int, tuple[str, float | None, tuple[str, ...]]] = {}
         self._damage: set[str] = set()
+        self._notices = [notice] if (notice := reading_notice(array)) else []
+        if across_frames and len(self.pages) == 1:
+            self._notices.append("--across-frames needs a stack, so this single frame was judged by itself")
 
     def plan(self, number: int) -> PageRepair:
         given = None if self._given is None else self._given[number]
-        plan = PageRepair.plan(self.pages[number], self._levels, given, self._settings)
-        self._diagnoses[number] = plan.diagnosis.name, plan.diagnosis.density, plan.diagnosis.notices
+        page, gaps = self._page(number)
+        if self._across_frames:
+            near = range(max(number - FRAME_CONTEXT, 0), min(number + FRAME_CONTEXT + 1, len(self.pages)))
+            page = replace(page, neighbours=tuple(self._page(other)[0] for other in near if other != number))
+        plan = PageRepair.plan(page, gaps, given, self._settings)
+        notices = (*plan.diagnosis.notices, *filter(None, [self._markers.notice(gaps)]))
+        self._diagnoses[number] = plan.diagnosis.name, plan.diagnosis.density, notices
         return plan
+
+    def _page(self, number: int) -> tuple[Page, Gaps]:
+        gaps = self._markers.gaps(self.pages, number)
+        return Page(self.pages[number], self._levels, unread=gaps.unread), gaps
 
     def tiles(
         self, work: Callable[[PageRepair, Tile], RepairedTile], progress: Progress | None
@@ -243,7 +287,7 @@ class _Run:
                     progress(done, total)
 
     def detection(self) -> Detection:
-        names, densities, notices = [], [], []
+        names, densities, notices = [], [], list(self._notices)
         for number, mask in enumerate(colour_pages(self.mask)):
             name, density, told = self._diagnoses[number]
             notices += [notice for notice in told if notice not in notices]

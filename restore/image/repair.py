@@ -9,7 +9,8 @@ from restore.image.fill.guess import first_guess
 from restore.image.fill.refine import refine
 from restore.image.fill.steer import MAX_STEPS, TOLERANCE
 from restore.image.findings import Findings, Page
-from restore.image.levels import WHITE, Range
+from restore.image.holes import Gaps
+from restore.image.levels import WHITE, to_dtype
 from restore.image.options import Settings
 from restore.image.papers.presets import PRESETS
 from restore.image.papers.variational import minimise_functional
@@ -54,49 +55,85 @@ class PageRepair:
 
     diagnosis: Diagnosis
     given_mask: np.ndarray | None
+    gaps: Gaps
     settings: Settings
 
     @classmethod
-    def plan(cls, samples: np.ndarray, levels: Range, mask: np.ndarray | None, settings: Settings) -> "PageRepair":
-        """Diagnose (H, W, C) samples. Grey stored as colour is worked on once, as grey."""
-        if _is_grey(samples) and (mask is None or _is_grey(mask)):
-            samples, mask = samples[..., :1], None if mask is None else mask[..., :1]
-        return cls(diagnose(Page(samples, levels), settings, masked=mask is not None), mask, settings)
+    def plan(cls, page: Page, gaps: Gaps, mask: np.ndarray | None, settings: Settings) -> "PageRepair":
+        """Diagnose a page. Grey stored as colour is worked on once, as grey."""
+        if all(array is None or _is_grey(array) for array in (page.samples, mask, *gaps)):
+            samples, unread, mask, *first = (
+                None if array is None else array[..., :1] for array in (page.samples, page.unread, mask, *gaps)
+            )
+            page, gaps = replace(page, samples=samples, unread=unread), Gaps(*first)  # type: ignore[arg-type]
+        return cls(diagnose(page, settings, masked=mask is not None), mask, gaps, settings)
 
     def detect(self, tile: Tile) -> RepairedTile:
-        found, damage = self._findings(tile)
-        return RepairedTile(_core(_may_change(found), tile), damage=damage)
+        found, damage, repaired, _ = self._findings(tile)
+        return RepairedTile(_core(_may_change(found) | repaired, tile), damage=damage)
 
     def repair(self, tile: Tile) -> RepairedTile:
-        found, damage = self._findings(tile)
-        mask = _core(_may_change(found), tile)
+        found, damage, repaired, raw = self._findings(tile)
+        unfilled, effort = _may_change(found), Effort()
+        mask = _core(unfilled | repaired, tile)
         if not mask.any():
             return RepairedTile(mask)
-        page, scale = self.diagnosis.page, self.diagnosis.fill_scale
-        raw = page.samples[tile.core]
-        filled, effort = self._fill(tile, found)
-        filled = np.clip(filled, *scale.scale(np.array(page.range[:2], np.float64)))
-        samples = np.where(mask, _core(scale.unscale(filled, raw.dtype), tile), raw)
-        return RepairedTile(mask, samples, damage, effort, deringed=found.ringing is not None)
+        if _core(unfilled, tile).any():
+            filled, effort = self._filled(raw, found, _planes(self.gaps.nodata, tile))
+            raw = np.where(unfilled, filled, raw)
+        return RepairedTile(mask, _core(raw, tile), damage, effort, deringed=found.ringing is not None)
 
-    def _findings(self, tile: Tile) -> tuple[Findings, frozenset[str]]:
-        """The detector's findings with the known holes added, and the words for them."""
-        page, detector, word = self.diagnosis.page, self.diagnosis.detector, self.diagnosis.damage
+    def _findings(self, tile: Tile) -> tuple[Findings, frozenset[str], np.ndarray, np.ndarray]:
+        """What is left to fill, the words for the damage, what is repaired already, and the tile with those repairs."""
+        page, detector = self.diagnosis.page, self.diagnosis.detector
         raw = np.moveaxis(page.samples[tile.outer], -1, 0)
-        found = detector(page.planes(*tile.outer)) if detector else Findings(np.zeros(raw.shape, bool))
-        holes = ~np.isfinite(raw) if raw.dtype.kind == "f" else np.zeros(raw.shape, bool)
-        words = ((word, found.mask), ("holes", holes))
-        damage = frozenset(word for word, mask in words if word and _core(mask, tile).any())
-        if self.given_mask is not None:
-            holes |= np.moveaxis(self.given_mask[tile.outer], -1, 0)
-        if holes.any():
-            doubt = None if found.doubt is None else found.doubt * ~holes
-            found = Findings(np.ascontiguousarray(found.mask | holes), doubt=doubt)
-        return found, damage
+        repaired = np.zeros(raw.shape, bool)
+        found = detector(page.planes(*tile.outer)) if detector else Findings(repaired)
+        nodata, holes, given = (_planes(mask, tile) for mask in (*self.gaps, self.given_mask))
+        if nodata is not None:
+            ringing = None if found.ringing is None else found.ringing & ~nodata
+            found = replace(found, mask=found.mask & ~nodata, ringing=ringing)
+        words = [(self.diagnosis.damage, found.mask), ("holes", holes)]
+        if any(frame.may_have_faults for frame in self.diagnosis.frames):
+            faults = [frame.faults(tile.outer) for frame in self.diagnosis.frames]
+            words += [(word, mask[None]) for own in faults for word, mask in own.kinds.items()]
+            repaired, raw = np.stack([own.mask for own in faults]), raw.copy()
+            raw[repaired] = to_dtype(np.concatenate([own.repaired[own.mask] for own in faults], dtype=float), raw.dtype)
+            if self.settings.method != "auto":
+                found = Findings(repaired)
+        damage = frozenset(word for word, mask in words if word and mask is not None and _core(mask, tile).any())
+        for mask in (holes, given):
+            if mask is not None:
+                doubt = None if found.doubt is None else found.doubt * ~mask
+                found = Findings(np.ascontiguousarray(found.mask | mask & (nodata is None or ~nodata)), doubt=doubt)
+        return found, damage, repaired, raw
 
-    def _fill(self, tile: Tile, found: Findings) -> tuple[np.ndarray, Effort]:
+    def _filled(self, raw: np.ndarray, found: Findings, nodata: np.ndarray | None) -> tuple[np.ndarray, Effort]:
+        """The tile with estimates on the mask, in its own type. A mosaic's colours are filled apart."""
+        scale, period = self.diagnosis.fill_scale, self.diagnosis.period
+        if nodata is not None:
+            found = replace(
+                found,
+                mask=np.ascontiguousarray(found.mask | nodata),
+                guess=found.guess if found.final else None,
+                steered=False,
+            )
+        if period == 1:
+            filled, effort = self._fill(raw, found)
+        else:
+            filled, effort = np.empty(raw.shape, np.float32), Effort()
+            for row, column in np.ndindex(*np.minimum(raw.shape[1:], period)):
+                colour = np.s_[:, row::period, column::period]
+                filled[colour], spent = self._fill(raw[colour], Findings(np.ascontiguousarray(found.mask[colour])))
+                effort = effort.beside(spent)
+        bounds = np.array(self.diagnosis.page.range[:2], np.float64)
+        if self.diagnosis.frames and not found.mask.all():
+            bounds = np.array([raw[~found.mask].min(), raw[~found.mask].max()], np.float64)  # no overshoot at edges
+        return scale.unscale(np.clip(filled, *scale.scale(bounds)), raw.dtype), effort
+
+    def _fill(self, raw: np.ndarray, found: Findings) -> tuple[np.ndarray, Effort]:
         page, scale = self.diagnosis.page, self.diagnosis.fill_scale
-        observed = scale.scale(np.moveaxis(page.samples[tile.outer], -1, 0))
+        observed = scale.scale(raw)
         if page.samples.dtype.itemsize > 1:
             observed = np.clip(np.nan_to_num(observed, nan=WHITE / 2, copy=False), -_FAR_OUT, _FAR_OUT)
         if found.guess is None:
@@ -153,6 +190,11 @@ class PageRepair:
 
 def _may_change(found: Findings) -> np.ndarray:
     return found.mask if found.ringing is None else found.mask | found.ringing
+
+
+def _planes(mask: np.ndarray | None, tile: Tile) -> np.ndarray | None:
+    """A page's mask within the tile, as (C, h, w), if it marks anything there."""
+    return None if mask is None or not mask[tile.outer].any() else np.moveaxis(mask[tile.outer], -1, 0)
 
 
 def _core(planes: np.ndarray, tile: Tile) -> np.ndarray:

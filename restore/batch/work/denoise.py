@@ -104,10 +104,12 @@ class DenoiseTask:
 def _looks_clean(part: Part) -> bool:
     from restore.image.pipeline import shows_impulses
 
-    return not any(
-        shows_impulses(group.picture.samples, value_range=group.levels, quantization=group.picture.quantization)
-        for group in part.groups()
-    )
+    def is_damaged(group: Group) -> bool:
+        given = group.pipeline_arguments()
+        names = ("value_range", "quantization", "nodata", "fill")
+        return shows_impulses(group.picture.samples, **{name: given.get(name) for name in names})
+
+    return not any(map(is_damaged, part.groups()))
 
 
 def _scores(restored: np.ndarray, noisy: np.ndarray, clean: np.ndarray, peak: float) -> dict[str, float]:

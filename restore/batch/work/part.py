@@ -125,7 +125,9 @@ class Group:
     threads: int
 
     def pipeline_arguments(self) -> dict[str, Any]:
+        declared = [marks for marks in (self.picture.nodata, self.picture.absent) if marks is not None]
         return self.part.options | {
+            "nodata": [*self.part.options.get("nodata", ()), *declared],
             "value_range": self.levels,
             "quantization": self.picture.quantization,
             "workers": self.threads,

@@ -7,7 +7,7 @@ from skimage import data, exposure
 
 import restore
 from restore.image.outliers.blocks import standard_table, trace_compression
-from tests.image.outliers.damage import best_median, compressed, randomised, sensor_frame, star_field, with_hot_pixels
+from tests.image.outliers.damage import best_median, compressed, randomised, sensor_frame
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 
 
@@ -81,35 +81,6 @@ def test_random_values_far_beyond_a_twelve_bit_picture():
     clean, rng = sensor_frame(), np.random.default_rng(0)
     noisy = np.where(rng.random(clean.shape) < 0.4, rng.integers(1, 65535, clean.shape), clean).astype(np.uint16)
     assert decibels(restore.denoise(noisy).image, clean, 3000) > best_median(noisy / 3000 * 255, clean / 3000 * 255) + 3
-
-
-@pytest.mark.parametrize("convert", [np.uint16, lambda frame: np.float32(frame * 1e-9), lambda frame: frame - 9e3])
-def test_hot_pixels_on_poisson_grain(convert):
-    noisy, hot = with_hot_pixels(sensor_frame())
-    mask = restore.detect(convert(noisy)).mask
-    assert mask[hot].mean() >= 0.97 and mask[~hot].mean() <= 0.001
-
-
-def test_outliers_of_absurd_size_do_not_hide_the_others():
-    noisy, hot = with_hot_pixels(sensor_frame().astype(np.float32))
-    noisy[9, 9], noisy[99, 99] = 3e38, -1e20
-    mask = restore.detect(noisy).mask
-    assert mask[9, 9] and mask[99, 99] and mask[hot].mean() >= 0.97
-
-
-def test_clusters_go_and_lines_stay():
-    frame = sensor_frame()
-    lines, clusters = np.eye(256, dtype=bool), np.zeros(frame.shape, bool)
-    lines[:, 3] = True
-    clusters[20:22, 100:102] = clusters[200:203, 50:53] = clusters[60, 200:206] = True
-    mask = restore.detect(frame + np.uint16(9000) * (lines | clusters), detector="outliers").mask
-    assert mask[clusters].all() and not mask[lines].any()
-
-
-def test_hot_pixels_go_and_stars_stay():
-    noisy, hot = with_hot_pixels(star_field(2.0), heights=(400, 9000))
-    mask = restore.detect(noisy).mask
-    assert mask[hot].mean() > 0.93 and np.count_nonzero(mask & ~hot) <= 4
 
 
 def test_demosaiced_hot_pixels_go_when_asked_for():

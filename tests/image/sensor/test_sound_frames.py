@@ -1,0 +1,114 @@
+"""True measurements come back unchanged, and damaged pictures are not taken for them."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import restore
+from restore.image.levels import find_range
+from restore.image.sensor.channel import Channel
+from restore.image.sensor.recognition import Kind, recognise
+from tests.image.pictures import grey_photo, salted, text_page
+from tests.image.sensor.frames import SIDE, exposure, glow, mosaic_light, photo_frame, starlight
+
+
+def assert_unchanged(frame):
+    result = restore.denoise(frame)
+    assert np.array_equal(result.image, frame) and result.damage is None and not result.mask.any()
+    return result
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_frame_drawn_from_the_noise_model(seed):
+    rng = np.random.default_rng(seed)
+    dtype = [np.uint8, np.uint16, np.int32, np.float32, np.float64][seed % 5]
+    photons, gain = 10 ** rng.uniform(-2, 4), 10 ** rng.uniform(-1, 1.5)
+    if dtype in (np.uint8, np.uint16):
+        photons = min(photons, np.iinfo(dtype).max / gain / 6)
+    read_noise = rng.choice([0, rng.uniform(0.5, 5)]) * gain
+    light = photons * (glow(128) if seed % 3 else np.ones((128, 128)))
+    assert_unchanged(exposure(light, seed, gain=gain, read_noise=read_noise, bias=rng.choice([0, 20]), dtype=dtype))
+
+
+@pytest.mark.parametrize("photons", [0.003, 0.05, 1])
+@pytest.mark.parametrize(("dtype", "gain"), [(np.uint8, 1), (np.uint8, 20), (np.uint16, 257), (np.float32, 0.37)])
+def test_zeros_among_counts_are_no_pepper(photons, dtype, gain):
+    assert_unchanged(exposure(photons * glow(), gain=gain, dtype=dtype))
+
+
+def test_counts_whose_events_differ_in_size():
+    counts = exposure(0.2 * glow() ** 3)
+    assert_unchanged(np.random.default_rng(0).gamma(2.0 * counts, 0.7).astype(np.float32))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_a_frame_less_its_background(dtype):
+    assert_unchanged(np.maximum(exposure(50 + 30 * glow(), read_noise=3, dtype=float) - 75, 0).astype(dtype))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int64, np.float32])
+def test_labels_and_masks(dtype):
+    cells = ndimage.label(ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(SIDE, SIDE)), 2) > 0.15)[0]
+    points = np.zeros((SIDE, SIDE))
+    points.flat[np.random.default_rng(0).choice(points.size, 40, replace=False)] = np.arange(1, 41)
+    for frame in (cells, cells > 0, points, points > 0, 255 * (points > 0)):
+        assert_unchanged(frame.astype(dtype))
+
+
+@pytest.mark.parametrize("full_width", [0.8, 1.2, 1.6, 2.2, 4])
+def test_stars_of_any_width(full_width):
+    assert_unchanged(exposure(starlight(full_width), read_noise=4))
+
+
+def test_stars_in_eight_bits():
+    assert_unchanged(exposure(starlight(1.5), gain=1 / 30, dtype=np.uint8))
+
+
+def test_where_stars_are_as_sharp_as_faults_a_notice_names_the_remedies():
+    (notice,) = restore.denoise(exposure(starlight(0.8))).notices
+    assert "--across-frames" in notice and "--persistent" in notice
+    assert not restore.denoise(exposure(starlight(2.5))).notices
+
+
+def test_spectral_lines_and_a_photograph():
+    lines = ndimage.gaussian_filter1d(5000.0 * (np.arange(SIDE) % 23 == 7), 0.9)
+    assert_unchanged(exposure(100 + np.tile(lines, (SIDE, 1))))
+    assert np.mean(restore.denoise(photo_frame()).image != photo_frame()) < 2e-4
+
+
+@pytest.mark.parametrize(("dtype", "gain"), [(np.uint16, 1), (np.uint8, 1 / 16)])
+def test_a_mosaic(dtype, gain):
+    assert_unchanged(exposure(mosaic_light(), gain=gain, dtype=dtype))
+
+
+def replaced(clean, density, top=256):
+    rng = np.random.default_rng(0)
+    return np.where(rng.random(clean.shape) < density, rng.integers(0, top, clean.shape), clean).astype(clean.dtype)
+
+
+PICTURES = {
+    "clean": grey_photo,
+    "one speck in a thousand": lambda: salted(grey_photo(), 0.001),
+    "dense pepper": lambda: salted(grey_photo(), 0.7, pepper_share=1),
+    "salt in deep shadow": lambda: salted(exposure(grey_photo() / 8, read_noise=15, dtype=np.uint8), 0.01),
+    "random values": lambda: replaced(grey_photo(), 0.6),
+    "random values on black": lambda: replaced(np.zeros((SIDE, SIDE), np.uint8), 0.02),
+    "bilevel page": lambda: salted(255 * (text_page() > 128), 0.01),
+    "white print on black": lambda: salted(255 * (text_page() < 128), 0.01, pepper_share=0),
+    "four bits": lambda: salted(text_page(), 0.02) // 17,
+    "eight bits as floats": lambda: replaced(grey_photo(), 0.01) / 255,
+    "deep salt and pepper": lambda: np.where(salted(grey_photo(256, 256), 0.3) == 255, 4095, photo_frame()),
+    "deep random values": lambda: replaced(photo_frame(), 0.2, top=4096),
+}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_pictures_are_left_to_the_impulse_detectors(name):
+    samples = np.atleast_3d(PICTURES[name]())
+    assert recognise(Channel.each_of(samples, None), find_range(samples[None])) is Kind.PICTURE
+
+
+def test_sparse_salt_and_pepper_in_deep_data_goes_to_the_exact_detector():
+    hits = salted(np.full((256, 256), 9), 0.01)
+    result = restore.detect(np.where(hits == 9, photo_frame(), hits // 255 * np.uint16(4095)))
+    assert result.damage == "salt-pepper" and result.mask[hits != 9].mean() > 0.99

@@ -181,9 +181,10 @@ class _Run:
         if self.method.memory:
             self.remember(last, point, p)
             direction = self.quasi_newton(g, weights.gradient)
+            length_squared = arithmetic.dot(direction, direction)
         else:
-            direction = arithmetic.direction(weights, g, g_last, last.direction)
-        slope, length_squared = arithmetic.dot(g, direction), arithmetic.dot(direction, direction)
+            direction, length_squared = arithmetic.direction(weights, g, g_last, last.direction)
+        slope = arithmetic.dot(g, direction)
         if not (slope < 0 < length_squared < math.inf):
             return self.steepest(point, squared, inverse_curvature)
         if self.method.rescue and -slope < _JAMMED_COSINE * math.sqrt(squared) * math.sqrt(length_squared):

@@ -172,17 +172,16 @@ class _Run:
 
     def extrapolate(self, x: Vector, x_last: Vector, known: _Point | None) -> _Point:
         """The inertial point v = x + inertia·(x − x_last), or x where F is not finite at v."""
-        move = self.arithmetic.moved(x, -1.0, x_last)
-        travelled = self.arithmetic.dot(move, move)
+        inertia = self.method.inertia
+        travelled = self.arithmetic.squared_distance(x, x_last)
         self.idle = 0 if travelled else self.idle + 1
         if self.idle > _MOST_IDLE_ITERATIONS:
             raise _Finished("stalled")
-        inertia = self.method.inertia
         if inertia:
             fading = (self.nit + self.method.first_index) ** 2 * travelled
             if self.method.inertia_fades and inertia * fading > 1:
                 inertia = 1 / fading
-            ahead = self.evaluate(self.arithmetic.moved(x, inertia, move))
+            ahead = self.evaluate(self.arithmetic.beyond(x, x_last, inertia))
             if ahead.squared < math.inf:
                 return ahead
         known = known or self.evaluate(x)
@@ -197,11 +196,10 @@ class _Run:
             g_last, d = last.origin.residual, last.direction
             products = Products(origin.squared, last.origin.squared, last.squared, *arithmetic.products(g, g_last, d))
             try:
-                direction = arithmetic.direction(self.method.rule(products), g, g_last, d)
+                direction, squared = arithmetic.direction(self.method.rule(products), g, g_last, d)
             except ArithmeticError:
                 pass
             else:
-                squared = arithmetic.dot(direction, direction)
                 if 0 < squared < math.inf:
                     return _Heading(origin, direction, squared)
         return _Heading(origin, arithmetic.scaled(-1.0, g), origin.squared)
@@ -212,9 +210,12 @@ class _Run:
         low, high = method.residual_limits
         step = 1.0
         while step > _SMALLEST_STEP:
-            trial = self.evaluate(arithmetic.moved(heading.origin.x, step, heading.direction))
+            self.nfev += 1
+            w = arithmetic.moved(heading.origin.x, step, heading.direction)
+            residual = self.equation(w)
+            squared, slope = arithmetic.dots(residual, heading.direction)
+            trial, descent = _Point(w, residual, squared), -slope
             if trial.squared < math.inf:
-                descent = -arithmetic.dot(trial.residual, heading.direction)
                 size = max(low, min(math.sqrt(trial.squared), high))
                 if descent >= method.strictness * step * size * heading.squared:
                     self.finish_if_root(trial, self.tol if method.stops_at_trial else 0.0)

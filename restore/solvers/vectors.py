@@ -52,6 +52,17 @@ class Arithmetic:
             return x + direction
         return x - direction if step == -1.0 else x + step * direction
 
+    def dots(self, a: Vector, b: Vector) -> tuple[float, float]:
+        """a·a and a·b."""
+        return self.dot(a, a), self.dot(a, b)
+
+    def squared_distance(self, a: Vector, b: Vector) -> float:
+        gap = a - b
+        return self.dot(gap, gap)
+
+    def beyond(self, x: Vector, x_last: Vector, share: float) -> Vector:
+        return x + share * (x - x_last)
+
     def scaled(self, factor: float, x: Vector) -> Vector:
         return factor * x
 
@@ -60,12 +71,13 @@ class Arithmetic:
         y = g - g_last
         return float(g.dot(d)), float(g.dot(y)), float(d.dot(y)), float(y.dot(y))
 
-    def direction(self, weights: Weights, g: Vector, g_last: Vector, d: Vector) -> Vector:
+    def direction(self, weights: Weights, g: Vector, g_last: Vector, d: Vector) -> tuple[Vector, float]:
+        """The next direction, and its squared length."""
         combined = weights.direction * d
         combined -= g if weights.gradient == 1.0 else weights.gradient * g
         if weights.change:
             combined += weights.change * (g - g_last)
-        return combined
+        return combined, self.dot(combined, combined)
 
 
 NUMPY = Arithmetic()

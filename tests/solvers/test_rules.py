@@ -14,7 +14,7 @@ STEP, DECREASE, SIZE = 0.7, 0.3, 4
 
 def direction(name, g, g_last, d):
     products = Products(g @ g, g_last @ g_last, d @ d, *NUMPY.products(g, g_last, d), STEP, DECREASE, SIZE)
-    return NUMPY.direction(RULES[name](products), g, g_last, d)
+    return NUMPY.direction(RULES[name](products), g, g_last, d)[0]
 
 
 def situations(count=2000):

@@ -39,12 +39,17 @@ def gather(plane: np.ndarray, where: np.ndarray, offsets: np.ndarray, outside: f
     return values
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Float32 zeros that start on a cache line, which makes vectorised loops over them up to a third faster."""
-    count = math.prod(shape)
-    store = np.zeros(count + 16, np.float32)
+def aligned_empty(count: int) -> np.ndarray:
+    """A float32 vector that starts on a cache line, which makes vectorised loops over it up to a third faster."""
+    store = np.empty(count + 16, np.float32)
     skip = -store.ctypes.data // 4 % 16
-    return store[skip : skip + count].reshape(shape)
+    return store[skip : skip + count]
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    zeros = aligned_empty(math.prod(shape)).reshape(shape)
+    zeros.fill(0)
+    return zeros
 
 
 @lru_cache(maxsize=64)

@@ -28,7 +28,7 @@ _SHUT_OUT = F32(1e12)  # a mean square that leaves a term no weight
 # These were chosen on crops of the training pictures.
 _FALLOFF = 4.0  # pixels over which a known sample's say falls by a factor of e
 _PRIOR_SHARE = F32(0.15)  # of the whole picture's products, in each sample's own
-_WORTH_HELPING = 0.92  # the error with helpers over that without; unrelated ones reach about 0.95
+_WORTH_HELPING = 0.95  # the error with helpers over that without; unrelated ones give 0.99
 _RIDGE = F32(0.05)  # squared grey levels
 
 _ROWS, _COLUMNS = np.abs(np.subtract(np.divmod(np.arange(_FIRST, _FIRST + _SPAN), _SIDE), _REACH))

@@ -7,63 +7,82 @@ The potential φ(t) is √(t² + α), or Huber's: t² / 2α up to |t| = α, and 
 import numpy as np
 from numpy.typing import NDArray
 
-from restore.compiled import kernel
+from restore.compiled import F32, kernel
+from restore.image.fill.filters import aligned_empty, aligned_zeros
 from restore.image.papers.presets import Potential
 
 Floats = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Flags = NDArray[np.uint8]  # a mask as bytes, which the compiler can vectorise
 
+_BAND = 2048  # samples worked on at a time, so that their fluxes stay in the fastest cache
 
-def value_and_gradient(
-    values: Floats, mask: Mask, potential: Potential, alpha: float, gain: float = 1.0
-) -> tuple[float, Floats]:
-    """F and `gain` times its gradient, which is 0 off the mask. `values` is the plane, flattened like the gradient."""
-    gradient = np.empty_like(values)
-    fluxes = np.zeros((3, mask.shape[1] + 1), np.float32)
-    huber = potential == "huber"
-    plane, slopes = values.reshape(mask.shape), gradient.reshape(mask.shape)
-    return _sweep(plane, mask.view(np.uint8), huber, np.float32(alpha), np.float32(2 * gain), fluxes, slopes), gradient
+
+class Functional:
+    """Called with a flattened plane, gives F and `gain` times its gradient, which is 0 off the mask."""
+
+    def __init__(self, mask: Mask, potential: Potential, alpha: float, gain: float = 1.0) -> None:
+        self._flags = np.zeros((3, *mask.shape), np.uint8)  # masked; has a pair to the right; has one below
+        self._flags[0], self._flags[1, :, :-1], self._flags[2, :-1] = (
+            mask,
+            mask[:, 1:] | mask[:, :-1],
+            mask[1:] | mask[:-1],
+        )
+        self._width = mask.shape[1]
+        self._constants = potential == "huber", F32(alpha), F32(2 * gain)
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        gradient, band = aligned_empty(len(values)), max(_BAND, self._width)
+        across, down = aligned_zeros(band + 16), aligned_zeros(band + self._width)
+        flags = self._flags.reshape(3, -1)
+        return _sweep(values, flags, self._width, *self._constants, across, down, gradient), gradient
 
 
 @kernel
-def _edges(a: Floats, b: Floats, a_mask: Flags, b_mask: Flags, huber: bool, alpha: np.float32, flux: Floats) -> float:
-    """Σ φ(b − a) over the pairs that touch the mask. `flux` receives φ′(b − a) for every pair."""
-    total = zero = np.float32(0)
+def _edges(a: Floats, b: Floats, pairs: Flags, huber: bool, alpha: float, flux: Floats) -> float:
+    """Σ φ(b − a) over the `pairs`. `flux` receives φ′(b − a) there, and 0 elsewhere."""
+    total = zero = F32(0)
     if huber:
-        inverse, half = np.float32(1) / alpha, np.float32(0.5)
+        inverse, half = F32(1) / alpha, F32(0.5)
         for j in range(len(b)):
             difference = b[j] - a[j]
             clipped = min(max(difference, -alpha), alpha)
-            flux[j] = slope = clipped * inverse
-            total += slope * (difference - half * clipped) if a_mask[j] | b_mask[j] else zero
+            flux[j] = slope = clipped * (inverse if pairs[j] else zero)
+            total += slope * (difference - half * clipped)
     else:
         for j in range(len(b)):
-            difference = b[j] - a[j]
+            difference, counts = b[j] - a[j], F32(1) if pairs[j] else zero
             root = np.sqrt(difference * difference + alpha)
-            flux[j] = difference / root
-            total += root if a_mask[j] | b_mask[j] else zero
+            flux[j] = counts * difference / root
+            total += counts * root
+    for j in range(len(b), len(pairs)):  # beyond the plane
+        flux[j] = zero
     return float(total)
 
 
 @kernel
 def _sweep(
-    plane: Floats, mask: Flags, huber: bool, alpha: np.float32, factor: np.float32, fluxes: Floats, gradient: Floats
+    values: Floats,
+    flags: Flags,
+    width: int,
+    huber: bool,
+    alpha: float,
+    factor: float,
+    across: Floats,
+    down: Floats,
+    gradient: Floats,
 ) -> float:
-    """Go down the rows, visiting each edge once. Edges that would leave the plane carry no flux."""
-    height, width = plane.shape
-    across, above, below = fluxes[0], fluxes[1], fluxes[2]
-    total, zero = 0.0, np.float32(0)
-    for i in range(height):
-        row, masked, out = plane[i], mask[i], gradient[i]
-        total += _edges(row, row[1:], masked, masked[1:], huber, alpha, across[1:])
-        if i + 1 < height:
-            total += _edges(row, plane[i + 1], masked, mask[i + 1], huber, alpha, below)
-        else:
-            for j in range(width):
-                below[j] = zero
+    """Visit each pair once, band by band. `across` and `down` begin with the last fluxes of the band before."""
+    band, total = len(down) - width, 0.0
+    left, right, below = across[15:], across[16:], down[width:]
+    for start in range(0, len(values), band):
+        stop = start + band
+        own, masked, out = values[start:stop], flags[0, start:stop], gradient[start:stop]
+        total += _edges(own, values[start + 1 : stop + 1], flags[1, start:stop], huber, alpha, right)
+        total += _edges(own, values[start + width : stop + width], flags[2, start:stop], huber, alpha, below)
+        for j in range(len(out)):
+            out[j] = (factor if masked[j] else F32(0)) * ((left[j] - right[j]) + (down[j] - below[j]))
+        left[0], last_row = left[band], down[band:]
         for j in range(width):
-            slope = factor * ((across[j] - across[j + 1]) + (above[j] - below[j]))
-            out[j] = slope if masked[j] else zero
-        above, below = below, above
+            down[j] = last_row[j]
     return 2 * total

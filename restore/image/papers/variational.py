@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from restore.image.papers.arithmetic import CompiledArithmetic
-from restore.image.papers.functional import Floats, Mask, value_and_gradient
+from restore.image.papers.functional import Floats, Functional, Mask
 from restore.image.papers.presets import Preset
 from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import DescentMethod
@@ -84,7 +84,7 @@ class _Problem:
             return "converged" if self.has_settled(iterate.fun, iterate.norm) and not steep else None
 
         result = run_descent(
-            lambda values: value_and_gradient(values, self.mask, self.preset.potential, self.alpha),
+            Functional(self.mask, self.preset.potential, self.alpha),
             start,
             method,
             stop=stop,
@@ -105,11 +105,11 @@ class _Problem:
         """
         unit = 2.0 ** round(math.log2(4 * math.sqrt(self.unknowns))) if self.preset.normalised else 1.0
         gain = self.preset.gain * max(1.0, self.alpha / self.preset.alpha)
-        latest = math.nan
+        functional, latest = Functional(self.mask, "huber", self.alpha / unit, gain / unit), math.nan
 
         def equation(v: Vector) -> Vector:
             nonlocal latest
-            latest, gradient = value_and_gradient(v, self.mask, "huber", self.alpha / unit, gain / unit)
+            latest, gradient = functional(v)
             return gradient
 
         result = run_projection(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from restore.image.papers.arithmetic import CompiledArithmetic
-from restore.image.papers.functional import value_and_gradient
+from restore.image.papers.functional import Functional
 from restore.solvers.vectors import NUMPY, Weights
 
 POTENTIALS = {
@@ -23,10 +23,11 @@ def printed_functional(plane, mask, potential, alpha):
 
 @pytest.mark.parametrize("potential", POTENTIALS)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (4, 41)])
-def test_value_and_gradient_match_the_printed_sum_and_its_differences(potential, shape):
+def test_value_and_gradient_match_the_printed_sum_and_its_differences(potential, shape, monkeypatch):
+    monkeypatch.setattr("restore.image.papers.functional._BAND", 50)  # so that a small plane has several
     rng = np.random.default_rng(0)
     plane, mask = rng.uniform(0, 90, shape).astype(np.float32), rng.random(shape) < 0.6
-    value, gradient = value_and_gradient(plane.ravel(), mask, potential, 20.0, gain=3.0)
+    value, gradient = Functional(mask, potential, 20.0, gain=3.0)(plane.ravel())
 
     expected = np.zeros(shape)
     for place in map(tuple, np.argwhere(mask)):
@@ -43,7 +44,13 @@ def test_compiled_arithmetic_is_numpys(size):
     vectors = np.random.default_rng(size).standard_normal((3, size)).astype(np.float32)
 
     def answers(arithmetic, a, b, c):
-        sums = [arithmetic.dot(a, b), *arithmetic.products(a, b, c)]
-        return np.r_[sums, arithmetic.moved(a, -0.3, b), arithmetic.direction(Weights(0.5, 2.0, -3.0), a, b, c)]
+        sums = [
+            arithmetic.dot(a, b),
+            *arithmetic.dots(a, b),
+            arithmetic.squared_distance(a, b),
+            *arithmetic.products(a, b, c),
+        ]
+        direction = arithmetic.direction(Weights(0.5, 2.0, -3.0), a, b, c)
+        return np.r_[sums, arithmetic.moved(a, -0.3, b), arithmetic.beyond(a, b, 0.4), *direction]
 
     assert np.allclose(answers(CompiledArithmetic(), *vectors), answers(NUMPY, *vectors.astype(float)), atol=1e-4)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from restore import RestoreError, add_noise
 from restore.image.papers.amf import adaptive_median
-from restore.image.papers.functional import value_and_gradient
+from restore.image.papers.functional import Functional
 from restore.image.papers.presets import PRESETS, find_preset
 from restore.image.papers.variational import minimise_functional
 
@@ -32,7 +32,7 @@ def test_a_preset_reaches_the_minimum_that_scipy_finds(name):
     preset = PRESETS[name]
 
     def objective(x):
-        value, gradient = value_and_gradient(x.astype(np.float32), MASK, preset.potential, preset.alpha_at(0.7))
+        value, gradient = Functional(MASK, preset.potential, preset.alpha_at(0.7))(x.astype(np.float32))
         return value, gradient.astype(float)
 
     least = optimize.minimize(objective, START.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 60}).fun

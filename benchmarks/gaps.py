@@ -1,5 +1,6 @@
-"""The peak memory of `restore recover-signal` on a CSV file of a million samples, 70% of them missing."""
+"""`restore recover-signal` on a CSV file of a million samples, 70% of them missing: its memory, and its time."""
 
+import io
 import json
 import resource
 import subprocess
@@ -9,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft
-from timing import report
+from timing import best_seconds, report
+
+from restore.formats.signals.table import read_table
 
 LENGTH, COSINES, MISSING = 1_000_000, 2000, 0.7
 
@@ -24,15 +27,26 @@ def write_problem(trace: Path, truth: Path) -> None:
         file.writelines(f"{time},{'' if rng.random() < MISSING else value}\n" for time, value in enumerate(signal))
 
 
+def table_seconds(lines: list[bytes]) -> float:
+    def read_and_write() -> None:
+        table = read_table(b"".join(lines), with_gaps=True)
+        table.write(io.BytesIO(), np.nan_to_num(table.values))
+
+    return best_seconds(read_and_write, 1)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         trace, truth = Path(folder, "trace.csv"), Path(folder, "truth.npy")
         write_problem(trace, truth)
         command = [sys.executable, "-m", "restore", "recover-signal", trace, "--truth", truth, "--json", "--strict"]
         record = json.loads(subprocess.check_output(command))
+        lines = trace.read_bytes().splitlines(keepends=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"{record['seconds']:.1f} s, {peak / 1e6:.0f} MB, MSE {record['mse']:.1e}")
-    sys.exit(not report("peak memory over 1 GB", peak / 1e9, 1, at_most=True))
+    is_small = report("peak memory over 1 GB", peak / 1e9, 1, at_most=True)
+    growth = table_seconds(lines) / table_seconds(lines[: LENGTH // 10])
+    sys.exit(not (report("reading and writing ten times the rows", growth, 12, at_most=True) and is_small))
 
 
 if __name__ == "__main__":

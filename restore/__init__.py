@@ -1,4 +1,4 @@
-"""Remove impulse noise from images and recover sparse signals.
+"""Remove impulse noise from images and signals, and recover sparse signals.
 
 The names in ``__all__`` are the public API. The subpackages are internal and may change.
 """
@@ -7,12 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from restore.arrays import add_noise, denoise, detect
     from restore.errors import RestoreError
-    from restore.image.noise import add_noise
-    from restore.image.pipeline import denoise, detect
+    from restore.series.gaps import fill_gaps
     from restore.solvers.descent import minimize
     from restore.solvers.projection import solve_monotone
-    from restore.sparse.gaps import fill_gaps
     from restore.sparse.recover import recover_signal
 
 __version__ = "0.1.0"
@@ -30,10 +29,10 @@ __all__ = [
 # Imported on first use, so that `restore --help` does not wait for numba and SciPy.
 _HOMES = {
     "RestoreError": "errors",
-    "add_noise": "image.noise",
-    "denoise": "image.pipeline",
-    "detect": "image.pipeline",
-    "fill_gaps": "sparse.gaps",
+    "add_noise": "arrays",
+    "denoise": "arrays",
+    "detect": "arrays",
+    "fill_gaps": "series.gaps",
     "minimize": "solvers.descent",
     "recover_signal": "sparse.recover",
     "solve_monotone": "solvers.projection",

@@ -17,7 +17,7 @@ LAYERS = [
     {"solvers"},
     {"sparse"},
     {"image", "series", "formats"},
-    {"batch", "bench", "report"},
+    {"arrays", "batch", "bench", "report"},
     {"cli"},
     {"__main__"},
 ]

@@ -25,7 +25,7 @@ def script(page):
 
 
 @pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash")
-@pytest.mark.parametrize("page", ["README.md", "docs/recipes.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/recipes.md", "docs/signals.md"])
 def test_the_examples_run(page, tmp_path):
     commands = script(PROJECT / page)
     assert "restore denoise" in commands

@@ -51,6 +51,7 @@ class Job:
     samples: int = 0
     held_samples: int | None = None  # the fewest that can be read at once, if not all
     sample_bytes: int = 1
+    signal_format: str | None = None  # as its usual extension, if the input is no picture
     output: Target | None = None
     simulated: Target | None = None
     reference: Source | None = None
@@ -71,10 +72,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Reading:
-    """`--range` and `--max-pixels`."""
+    """`--range`, `--max-pixels` and `--columns`."""
 
     value_range: tuple[float, float] | None
     max_pixels: int | None
+    columns: tuple[str, ...] = ()
 
 
 class Workplace(NamedTuple):

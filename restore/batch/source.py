@@ -1,4 +1,4 @@
-"""A picture to be read: a file, or the bytes of a stream, which can be read only once. Also stdout, for bytes."""
+"""An input to be read: a file, or the bytes of a stream, which can be read only once. Also stdout, for bytes."""
 
 import contextlib
 import io
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from restore.batch.identity import STDIN_NAMES, STREAM
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device, write_errors
+from restore.formats.signals.recognition import signal_format
 from restore.formats.table import SIGNATURE_BYTES, format_of_content
 
 if TYPE_CHECKING:
@@ -88,6 +89,6 @@ def standard_output() -> Iterator[BinaryIO]:
 
 
 def _drain(stream: BinaryIO) -> bytes:
-    """What is no picture may never end, so its first bytes must do for the reader's complaint."""
+    """What is neither a picture nor a signal may never end, so its first bytes must do for the reader's complaint."""
     start = stream.read(SIGNATURE_BYTES)
-    return start + stream.read() if format_of_content(start) else start
+    return start + stream.read() if format_of_content(start) or signal_format(start) else start

@@ -27,6 +27,7 @@ _LEAST_SIMULATED = 0.05  # so little noise may be real and yet not show
         restore denoise noisy.png --reference clean.png
         restore denoise scans/ -r -o clean/ --skip-existing --report run.html
         restore denoise frames/ -o fixed/ --mask bad-pixels.png
+        restore denoise take.wav log.csv run.mat:x                 # signals
         restore denoise - < noisy.png > restored.png
     """),
 )
@@ -58,7 +59,7 @@ _LEAST_SIMULATED = 0.05  # so little noise may be real and yet not show
 @click.option("--max-iter", type=Whole(min=1), metavar="N", help="The most iterations.")
 @click.option("--strict", is_flag=True, help="Exit with 3 if the method does not converge.")
 def command(common: Common, files: Files, seed: int, strict: bool, **options: Any) -> None:
-    """Remove impulse noise from pictures.
+    """Remove impulse noise from pictures, and clicks from signals.
 
     IN is a file, a folder, or - for standard input. No option is needed: the noise is found and measured, and all
     other samples come back as they were. Inputs are never overwritten.

@@ -23,7 +23,7 @@ from restore.report.lines import detect_line
 @detector_options
 @click.option("--persistent", is_flag=True, help="Write one map of the pixels that are outliers in most frames.")
 def command(common: Common, files: Files, persistent: bool, **options: Any) -> None:
-    """Write a mask of the impulses in pictures.
+    """Write a mask of the impulses in pictures, or of the clicks in signals.
 
     IN is a file, a folder, or - for standard input. A mask is 255 at impulses and 0 elsewhere; look at it, edit it,
     and give it to `restore denoise --mask`.

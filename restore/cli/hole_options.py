@@ -1,8 +1,8 @@
-"""The options that say which samples have no reading."""
+"""The options that say which samples have no reading, and which signals to work on."""
 
 import click
 
-from restore.cli.values import Parsed, Whole
+from restore.cli.values import ListOf, Parsed, Whole
 from restore.errors import RestoreError
 
 
@@ -29,4 +29,10 @@ fill_option = click.option(
 )
 max_hole_option = click.option(
     "--max-hole", type=Whole(min=0), metavar="N", help="Leave holes wider than N pixels, or longer than N samples."
+)
+columns_option = click.option(
+    "--columns",
+    type=ListOf(click.STRING),
+    metavar="A,B",
+    help="The signals to work on: columns by name, or by number from 1.  [default: all but times and codes]",
 )

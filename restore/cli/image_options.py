@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import click
 
 from restore.cli.command import Command, exclusive
-from restore.cli.hole_options import fill_option, nodata_option
+from restore.cli.hole_options import columns_option, fill_option, nodata_option
 from restore.cli.values import PATH, POSITIVE, Number, OneOf, Parsed, Whole
+from restore.formats.signals.names import SIGNAL_EXTENSIONS
 from restore.formats.table import IMAGE_EXTENSIONS, USUAL_EXTENSIONS, format_for_extension
 from restore.image.options import DETECTORS, POLARITIES, parse_density
 
@@ -33,6 +34,7 @@ class Files:
     value_range: tuple[float, float] | None
     max_pixels: int | None
     datasets: tuple[str, ...]
+    columns: tuple[str, ...] | None
 
 
 class ImageCommand(Command):
@@ -46,6 +48,7 @@ class ImageCommand(Command):
         if not ctx.params["inputs"]:
             ctx.fail("No input. Give files, a folder, or - for standard input.")
         ctx.params |= exclusive("force", "skip_existing")
+        ctx.params.setdefault("columns", None)  # `noise` has no such option
         ctx.params["files"] = Files(**{field.name: ctx.params.pop(field.name) for field in dataclasses.fields(Files)})
         return super().invoke(ctx)
 
@@ -88,6 +91,7 @@ def detector_options(function: Function) -> Function:
         ),
         nodata_option,
         fill_option,
+        columns_option,
     ]
     for option in reversed(options):
         function = option(function)
@@ -108,7 +112,8 @@ def _file_options() -> list[click.Option]:
             ["--format", "extension"],
             type=Parsed("format", _extension, sorted(extension[1:] for extension in IMAGE_EXTENSIONS)),
             metavar="EXT",
-            help=f"Write this format: {', '.join(extension[1:] for extension in USUAL_EXTENSIONS)}.",
+            help=f"Write this format: {', '.join(extension[1:] for extension in USUAL_EXTENSIONS)}; for signals "
+            "also wav, flac, csv, tsv, txt or mat.",
         ),
         click.Option(
             ["--dataset", "datasets"],
@@ -138,8 +143,10 @@ def _file_options() -> list[click.Option]:
 
 
 def _extension(text: str) -> str:
-    format_for_extension(text)
-    return "." + text.lower().removeprefix(".")
+    extension = "." + text.lower().removeprefix(".")
+    if extension not in SIGNAL_EXTENSIONS:
+        format_for_extension(text)
+    return extension
 
 
 def _odd(ctx: click.Context, option: click.Parameter, width: int | None) -> int | None:

@@ -38,7 +38,7 @@ class ImageRun:
     def __init__(self, common: Common, files: Files, tag: str) -> None:
         self.common = common
         self.files = files
-        self.reading = Reading(files.value_range, files.max_pixels)
+        self.reading = Reading(files.value_range, files.max_pixels, files.columns or ())
         self._tag = tag
         self._client: Any = None
         # Jobs and tiles fill the cores already. Each BLAS reads these when it loads.
@@ -58,6 +58,7 @@ class ImageRun:
             destination,
             files.max_pixels,
             files.datasets,
+            has_columns=bool(files.columns),
             recursive=files.recursive,
             force=files.force,
             skip_existing=files.skip_existing,
@@ -73,7 +74,7 @@ class ImageRun:
         if self.files.scheduler is not None:
             raise click.UsageError(f"A cluster's workers cannot write to {output} here. Give -o a file or a folder.")
         if _is_terminal(output):
-            raise click.UsageError("A picture would go to the terminal. Redirect it, or name a file with -o.")
+            raise click.UsageError("The result would go to the terminal. Redirect it, or name a file with -o.")
 
     def finish(self, task: Task, plan: Plan, describe: Callable[[Record], str], *, strict: bool = False) -> None:
         """Do the jobs, with one record each."""

@@ -36,7 +36,7 @@ from restore.report.lines import noise_line
 )
 @click.option("--seed", type=Whole(min=0), default=0, metavar="N", help="Seed of the noise.  [default: 0]")
 def command(common: Common, files: Files, noise: float, kind: str, channels: str, seed: int) -> None:
-    """Add impulse noise to pictures.
+    """Add impulse noise to pictures, or clicks to signals.
 
     IN is a file, a folder, or - for standard input. In a batch, each file's noise depends only on the seed and on
     its name within the folder.

@@ -2,6 +2,7 @@
 
 from restore.batch.job import Job, Outcome
 from restore.report.html.previews import PREVIEW_LIMIT, make_preview
+from restore.report.signal_preview import make_signal_preview
 
 
 class PreviewQuota:
@@ -11,7 +12,8 @@ class PreviewQuota:
         self._jobs = [job for job in jobs if job.settled is None]
         self._changed = 0
         for position, job in enumerate(self._jobs):
-            job.make_preview, job.preview_if_unchanged = make_preview, position < PREVIEW_LIMIT
+            job.make_preview = make_preview if job.signal_format is None else make_signal_preview
+            job.preview_if_unchanged = position < PREVIEW_LIMIT
 
     def count(self, outcome: Outcome) -> None:
         """Given outcomes in input order, it keeps the same previews however many jobs ran at once."""

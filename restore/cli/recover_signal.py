@@ -7,12 +7,14 @@ import click
 from click.core import ParameterSource
 
 from restore.batch.identity import STREAM
-from restore.batch.plan.signal_job import SignalJob, check_destination, plan_output
+from restore.batch.plan.signal_job import Filling, SignalJob, check_destination, plan_output
 from restore.cli.command import PRECEDENCE, Command, Common, Switch, check_stdin, examples, exclusive
+from restore.cli.hole_options import columns_option, fill_option, max_hole_option
 from restore.cli.reporter import Reporter
 from restore.cli.values import PATH, POSITIVE, Number, OneOf, Whole
 from restore.formats.atomic import atomic_write
 from restore.formats.signals.names import parse_address
+from restore.report.records import Record
 from restore.report.signal_line import signal_line
 from restore.sparse import methods
 
@@ -22,8 +24,16 @@ if TYPE_CHECKING:
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MODES = {"signal": ("signal",), "matrix": ("matrix", "measurements"), "demo": ("demo",)}
 _DEMO_OPTIONS = ("length", "samples", "nonzeros", "sigma", "seed")
+_SIGNAL_OPTIONS = ("basis", "columns", "fill", "max_hole", "insert_rows")
 _SOLVER_OPTIONS = ("method", "debias", "nonnegative", "plain", "tol", "max_iter")
 _CHOICE = "Give --matrix with --measurements, or a SIGNAL with gaps, or --demo."
+
+
+class _Penalty(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return "auto" if str(value).strip().lower() == "auto" else POSITIVE.convert(value, param, ctx)
 
 
 def _plot_format(path: str) -> str:
@@ -45,20 +55,35 @@ def _check_plot(ctx: click.Context, option: click.Parameter, path: str | None) -
         restore recover-signal --matrix A.npy --measurements b.csv    # writes b.recovered.csv
         restore recover-signal --matrix run.mat:H --measurements run.mat:y -o x.mat
         restore recover-signal trace.csv --plot trace.png             # fills empty and NaN samples
+        restore recover-signal log.csv --fill=-9999 --columns temp --max-hole 12
         restore recover-signal --demo
     """),
 )
 @click.argument("signal", type=PATH, required=False)
 @click.option("--matrix", type=PATH, metavar="A", help="The matrix, with a row for each measurement.")
 @click.option("--measurements", type=PATH, metavar="B", help="A vector, or a column for each of several problems.")
-@click.option("--basis", type=OneOf(methods.BASES, "basis"), default="dct", help="Where SIGNAL is sparse.")
+@click.option(
+    "--basis",
+    type=OneOf(methods.BASES, "basis"),
+    default="auto",
+    help="What fills SIGNAL: a validated mix, or sparse cosines alone.  [default: auto; dct for a given lambda]",
+)
+@columns_option
+@fill_option
+@max_hole_option
+@click.option("--insert-rows", is_flag=True, help="Insert and fill the rows that a regular clock skipped.")
 @click.option(
     "--method",
     type=OneOf(methods.METHODS, "method"),
     default="auto",
     help="The inner solver. The default, auto, is IMHZCGP, and FISTA where that stalls.",
 )
-@click.option("--lam", type=POSITIVE, metavar="L", help="The penalty lambda. The larger, the fewer non-zeros.")
+@click.option(
+    "--lam",
+    type=_Penalty(),
+    metavar="L|auto",
+    help="The penalty lambda. The larger, the fewer non-zeros. auto chooses it by cross-validation.",
+)
 @click.option(
     "--lam-ratio",
     type=POSITIVE,
@@ -68,6 +93,7 @@ def _check_plot(ctx: click.Context, option: click.Parameter, path: str | None) -
 @click.option(
     "--debias/--no-debias", cls=Switch, default=True, help="Refit the non-zeros by least squares.  [default: debias]"
 )
+@click.option("--intercept", is_flag=True, help="Fit an offset of the measurements too, which is not penalised.")
 @click.option("--nonnegative", is_flag=True, help="Keep x, or the filled samples, at 0 or above.")
 @click.option("--plain", is_flag=True, help="Run the paper's own full-size iteration, start and stop rule.")
 @click.option("--truth", type=PATH, metavar="X", help="The true signal, for MSE and PSNR.")
@@ -90,18 +116,23 @@ def command(common: Common, plot: str | None, strict: bool, **values: Any) -> No
 
     \b
     It minimises  1/2 ||Ax - b||^2 + lambda ||x||_1  and stops on the duality gap.
-    With m measurements, scikit-learn's Lasso has alpha = lambda / m and fit_intercept=False.
+    With m measurements, scikit-learn's Lasso has alpha = lambda / m and fit_intercept as --intercept.
 
-    Files are .npy, .npz, .mat, .mtx, or CSV, TSV or spaced text; FILE:NAME picks a variable, and - is standard input.
-    In SIGNAL each column is a signal, whose empty or NaN samples are filled from a sparse DCT. Known samples, the
-    header and a time column stay as they were.
+    Files are .npy, .npz, .mat, .mtx, WAV, FLAC, or CSV, TSV or spaced text; FILE:NAME picks a variable, and - is
+    standard input. In SIGNAL each column is a signal, whose empty or NaN samples are filled. A column of times or
+    dates gives their spacing. Known samples, the header, and columns of codes stay as they were.
     """
     job = plan_output(_job(values), common.output)
     check_stdin(job.inputs)
     check_destination(job.output, [*job.inputs, common.config])
     check_destination(plot, [*job.inputs, job.output])
     used = [*job.inputs, job.output, plot]
-    with Reporter(common, signal_line, protected=used, stdout_taken=job.output == STREAM, strict=strict) as reporter:
+    outcome = None
+
+    def describe(record: Record) -> str:
+        return signal_line(record, outcome.solved.filled if outcome and outcome.solved else None)
+
+    with Reporter(common, describe, protected=used, stdout_taken=job.output == STREAM, strict=strict) as reporter:
         from restore.batch.work.signals import run_signal_job
 
         outcome = run_signal_job(job)
@@ -118,7 +149,11 @@ def _job(values: dict[str, Any]) -> SignalJob:
     mode = _mode(values)
     options = {name: values[name] for name in _SOLVER_OPTIONS} | exclusive("lam", "lam_ratio")
     _refuse_flags(() if mode == "demo" else _DEMO_OPTIONS, "goes only with --demo")
-    _refuse_flags(() if mode == "signal" else ("basis",), "goes only with a SIGNAL")
+    _refuse_flags(() if mode == "signal" else _SIGNAL_OPTIONS, "goes only with a SIGNAL")
+    if mode == "signal":
+        _refuse_flags(("intercept",), "does not go with a SIGNAL, whose mean is always fitted")
+    else:
+        options["intercept"] = values["intercept"]
     if mode == "demo":
         _refuse_flags(("truth",), "does not go with --demo, which knows its own")
         return SignalJob(demo=_demo_sizes(values), options=options)
@@ -126,7 +161,10 @@ def _job(values: dict[str, Any]) -> SignalJob:
     has_truth = values["truth"] and not (displaced and _source("truth") == ParameterSource.DEFAULT_MAP)
     truth = parse_address(values["truth"]) if has_truth else None
     if mode == "signal":
-        return SignalJob(parse_address(values["signal"]), truth=truth, options=options | {"basis": values["basis"]})
+        filling = Filling(
+            values["basis"], values["columns"] or (), values["fill"], values["max_hole"], values["insert_rows"]
+        )
+        return SignalJob(parse_address(values["signal"]), truth=truth, options=options, filling=filling)
     if not (values["matrix"] and values["measurements"]):
         raise click.UsageError(f"--{'measurements' if values['matrix'] else 'matrix'} is missing. {_CHOICE}")
     return SignalJob(parse_address(values["measurements"]), parse_address(values["matrix"]), truth, options=options)
@@ -150,7 +188,7 @@ def _mode(values: dict[str, Any]) -> str:
 def _refuse_flags(names: tuple[str, ...], reason: str) -> None:
     for name in names:
         if _source(name) == ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"--{name} {reason}.")
+            raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")
 
 
 def _demo_sizes(values: dict[str, Any]) -> dict[str, Any]:

@@ -4,11 +4,14 @@ from restore.report.cells import cell
 from restore.report.records import Record
 
 
-def signal_line(record: Record) -> str:
+def signal_line(record: Record, filled: int | None = None) -> str:
+    """`filled` counts the samples that a mix of fills gave, in which the lasso has only a part."""
     if record["status"] == "failed":
         return f"{record['input']}: failed"
     files = record["input"] + ("" if record["output"] is None else f" -> {record['output']}")
-    return f"{files}: {_solution(record)}; {_scores(record)}"
+    done = f"{filled:,} samples filled" + "; not converged" * (not record["converged"]) if filled else _solution(record)
+    offset = f"; intercept {record['intercept']:.6g}" if isinstance(record["intercept"], float) else ""
+    return f"{files}: {done}{offset}; {_scores(record)}"
 
 
 def _solution(record: Record) -> str:

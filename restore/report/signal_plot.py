@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 _MOST_POINTS = 8000
-_GREY, _BLUE, _ORANGE = "0.35", "tab:blue", "tab:orange"
+GREY, BLUE, ORANGE = "0.35", "tab:blue", "tab:orange"
 
 
 def signal_plot(
@@ -29,13 +29,13 @@ def signal_plot(
     figure = Figure(figsize=(9, 6.4 if truth is None else 8.4), layout="constrained")
     *above, middle, below, bottom = figure.subplots(3 + (truth is not None))
     if truth is not None:
-        _draw(above[0], _as_columns(truth)[:, column], "Original" + which, _GREY)
+        _draw(above[0], _as_columns(truth)[:, column], "Original" + which, GREY)
         below.sharey(above[0])
-    _draw(middle, _as_columns(measured)[:, column], "Measurements" + which, _GREY)
-    shown = _draw(below, _as_columns(recovered)[:, column], "Recovered" + which, _BLUE)
+    _draw(middle, _as_columns(measured)[:, column], "Measurements" + which, GREY)
+    shown = _draw(below, _as_columns(recovered)[:, column], "Recovered" + which, BLUE)
     if gaps.any():
         middle.set_xlim(below.get_xlim())
-        _dots(below, np.where(gaps[:, column], shown, np.nan), _ORANGE, "filled")
+        _dots(below, np.where(gaps[:, column], shown, np.nan), ORANGE, "filled")
         below.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0, borderaxespad=0.2)
     _draw_convergence(bottom, history, tol)
     stream = io.BytesIO()
@@ -58,17 +58,17 @@ def _draw(axes: Axes, values: np.ndarray, title: str, colour: str) -> np.ndarray
         axes.vlines(np.flatnonzero(values), 0, values[values != 0], color=colour, linewidth=0.9)
         axes.axhline(0, color=colour, linewidth=0.6)
     else:
-        axes.plot(*_thinned(values), color=colour, linewidth=0.7)
+        axes.plot(*thinned(values), color=colour, linewidth=0.7)
     axes.set_xlim(-0.5, len(values) - 0.5)
     axes.set_title(title, loc="left")
     return values
 
 
 def _dots(axes: Axes, values: np.ndarray, colour: str, label: str | None = None) -> None:
-    axes.plot(*_thinned(values), ".", color=colour, markersize=3 if len(values) < 2000 else 1, label=label)
+    axes.plot(*thinned(values), ".", color=colour, markersize=3 if len(values) < 2000 else 1, label=label)
 
 
-def _thinned(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def thinned(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest of each stretch of a long signal, so that no spike is lost."""
     if len(values) <= _MOST_POINTS:
         return np.arange(len(values)), values
@@ -83,10 +83,10 @@ def _draw_convergence(axes: Axes, history: Sequence[tuple[int, float]], tol: flo
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if history:
         iterations, gaps = zip(*history, strict=True)
-        axes.plot(iterations, np.maximum(gaps, 1e-16), color=_BLUE, marker="o" if len(gaps) < 40 else "", markersize=4)
+        axes.plot(iterations, np.maximum(gaps, 1e-16), color=BLUE, marker="o" if len(gaps) < 40 else "", markersize=4)
     else:
         axes.set_ylim(tol / 10, 1)
         axes.text(0.5, 0.5, "no iteration was needed", ha="center", transform=axes.transAxes)
-    axes.axhline(tol, color=_GREY, linestyle="--", linewidth=0.8, label="tolerance")
+    axes.axhline(tol, color=GREY, linestyle="--", linewidth=0.8, label="tolerance")
     axes.legend(loc="center left", frameon=False)
     axes.grid(alpha=0.3)

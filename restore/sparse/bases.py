@@ -12,6 +12,7 @@ _SHORT = 20_000  # any transform of this length is quick enough
 _LARGEST_QUICK_FACTOR = 100
 _PEAKS = 10
 _CLEARLY_SHARPER = 0.25
+_HARDLY_ANY_LEAKAGE = 0.01  # tones between the cosines' frequencies, and all that is no tone, leak 0.1 or more
 
 
 class SampledCosines(Operator):
@@ -55,9 +56,19 @@ def transform_length(signal: np.ndarray, known: np.ndarray) -> int:
     if length < _SHORT or unfactored == 1:
         return length
     padded = fft.next_fast_len(length)
+    centred = _centred(signal, known)
+    return length if _leakage(centred, length) < _CLEARLY_SHARPER * _leakage(centred, padded) else padded
+
+
+def is_sum_of_cosines(signal: np.ndarray, known: np.ndarray) -> bool:
+    """Whether the signal was made from a few cosines of its own length, so that no part of it is as sparse."""
+    return _leakage(_centred(signal, known), len(signal)) < _HARDLY_ANY_LEAKAGE
+
+
+def _centred(signal: np.ndarray, known: np.ndarray) -> np.ndarray:
     centred = np.zeros_like(signal)
     centred[known] = signal[known] - signal[known].mean()
-    return length if _leakage(centred, length) < _CLEARLY_SHARPER * _leakage(centred, padded) else padded
+    return centred
 
 
 def _leakage(centred: np.ndarray, length: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from restore.errors import RestoreError, choose
 from restore.solvers.arguments import check_limits
-from restore.sparse.methods import MAX_ITERATIONS, METHODS
+from restore.sparse.methods import MAX_ITERATIONS, METHODS, TOLERANCE
 from restore.sparse.operators import Dense, Operator, Sparse
 
 
@@ -17,14 +17,16 @@ from restore.sparse.operators import Dense, Operator, Sparse
 class Settings:
     """The options that `recover_signal` and `fill_gaps` share."""
 
-    lam: float | None
-    lam_ratio: float | None
-    method: str
-    debias: bool
-    nonnegative: bool
-    plain: bool
-    tol: float
-    max_iter: int
+    lam: float | None = None
+    lam_ratio: float | None = None
+    method: str = "auto"
+    debias: bool = True
+    nonnegative: bool = False
+    plain: bool = False
+    tol: float = TOLERANCE
+    max_iter: int = MAX_ITERATIONS
+    intercept: bool = False
+    validate: bool = False  # λ was given as "auto"
 
     @classmethod
     def checked(cls, *, method: str, tol: float, max_iter: int | None, **others: Any) -> Self:
@@ -33,6 +35,8 @@ class Settings:
         given = {name: others[name] for name in ("lam", "lam_ratio") if others[name] is not None}
         if len(given) > 1:
             raise RestoreError("lam and lam_ratio both set λ. Give one of them.")
+        if isinstance(given.get("lam"), str) and given["lam"].strip().lower() == "auto":
+            given, others = {}, others | {"lam": None, "validate": True}
         for name, value in given.items():
             if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise RestoreError(
@@ -41,6 +45,10 @@ class Settings:
                 )
             others[name] = float(value)
         return cls(method=choose(method, METHODS, "method"), tol=tol, max_iter=int(max_iter), **others)
+
+    @property
+    def has_penalty(self) -> bool:
+        return self.lam is not None or self.lam_ratio is not None
 
     @property
     def first_method(self) -> str:

@@ -1,8 +1,9 @@
 """Names and defaults of sparse recovery. The command line reads them without loading any numerics."""
 
-PROJECTION_METHODS = ("imhzcgp", "ihcgpb", "ittprp")
+from restore.solvers.projection_rules import PROJECTION_METHODS
+
 METHODS = ("auto", *PROJECTION_METHODS, "fista")
-BASES = ("dct",)
+BASES = ("auto", "dct")
 
 LAM_RATIO = 0.01
 TOLERANCE = 1e-6

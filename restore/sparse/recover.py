@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.errors import RestoreError
+from restore.sparse.cross_validation import validated_ratio
 from restore.sparse.debias import can_debias, refit
 from restore.sparse.inputs import Settings, as_measurements, as_operator, check_entries
 from restore.sparse.lasso import Lasso, Solution
 from restore.sparse.methods import LAM_RATIO, TOLERANCE
 from restore.sparse.operators import Operator
 from restore.sparse.plain import solve_plain
+from restore.sparse.restriction import restrict
 from restore.sparse.result import Recovery, side_by_side
 from restore.sparse.working_set import solve_on_working_set
 
@@ -21,7 +23,7 @@ def recover_signal(
     A: Any,
     b: ArrayLike,
     *,
-    lam: float | None = None,
+    lam: float | str | None = None,
     lam_ratio: float | None = None,
     method: str = "auto",
     debias: bool = True,
@@ -29,6 +31,7 @@ def recover_signal(
     plain: bool = False,
     tol: float = TOLERANCE,
     max_iter: int | None = None,
+    intercept: bool = False,
 ) -> Recovery:
     """Find a sparse x with Ax ≈ b, by minimising ½‖Ax − b‖² + λ‖x‖₁.
 
@@ -37,18 +40,20 @@ def recover_signal(
     Args:
         A: An m × n array, sparse matrix or linear operator (SciPy's or PyLops'), real or complex.
         b: The m measurements. Several columns are several problems; a single row or column is one.
-        lam: λ, above 0. The larger, the fewer non-zeros.
+        lam: λ, above 0. The larger, the fewer non-zeros. "auto" chooses it by ten-fold cross-validation.
         lam_ratio: λ as a share of max|Aᴴb|, from which on x is zero. The default is 0.01.
         method: "auto" runs IMHZCGP (doi:10.22436/jmcs.042.01.02) on a working set of columns, and turns to restarted
-            FISTA if that stalls. "imhzcgp", "ihcgpb", "ittprp" and "fista" fix the solver.
+            FISTA if that stalls. "fista", or a method of `solve_monotone`, fixes the solver.
         debias: Refit the non-zeros by least squares, which undoes their shrinkage.
         nonnegative: Keep x real and at least 0.
         plain: Run the paper's own iteration on all columns, with its start and stop rule. It is far slower.
         tol: The run has converged when the duality gap is at most this share of the objective.
         max_iter: The most iterations for each problem; by default 50000.
+        intercept: Fit b ≈ Ax + c, with an offset c that is not penalised.
 
     Returns:
-        `x`, `lam`, `gap`, `iterations`, `converged`, `method`, `objective`, `nonzeros`, `history` and `notices`.
+        `x`, `lam`, `gap`, `iterations`, `converged`, `method`, `objective`, `nonzeros`, `history`, `notices`
+        and `intercept`.
 
     Example:
         >>> A = np.random.default_rng(0).standard_normal((40, 100))
@@ -65,6 +70,7 @@ def recover_signal(
         plain=plain,
         tol=tol,
         max_iter=max_iter,
+        intercept=intercept,
     )
     operator = as_operator(A)
     with np.errstate(all="ignore"):
@@ -112,11 +118,23 @@ def _recover(operator: Operator, b: np.ndarray, settings: Settings) -> Recovery:
     except NotImplementedError:
         raise RestoreError("the operator A has no adjoint. Give it an rmatvec, which computes Aᴴr.") from None
     check_entries(operator, b, problem.target)
-    problem = problem.with_lam(settings.lam, settings.lam_ratio or LAM_RATIO)
+    if settings.intercept:
+        centred = restrict(operator, np.ones(len(b), bool), centre=True)
+        problem = Lasso.scaled(centred, centred.project(b - b[0]), nonnegative=settings.nonnegative)
+    ratio = settings.lam_ratio or LAM_RATIO
+    if settings.validate and problem.largest_lam:
+        ratio = validated_ratio(operator, b, settings, problem.original_lam(problem.largest_lam))
+    result = _fitted(problem.with_lam(settings.lam, ratio), settings)
+    if settings.intercept:
+        result = replace(result, intercept=(b - operator.forward(result.x)).mean().item())
+    return result
+
+
+def _fitted(problem: Lasso, settings: Settings) -> Recovery:
     solution = solve(problem, settings)
     result = summarise(problem, solution, settings, debias=settings.debias)
     if problem.lam >= problem.largest_lam:
-        return replace(result, notices=(_why_zero(problem, result.lam),))
+        return replace(result, notices=(_why_zero(problem, result.lam, settings),))
     if settings.debias and result.nonzeros and can_debias(problem, solution.x):
         x = refit(problem, solution.x, np.flatnonzero(solution.x), solution.columns)
         result = replace(result, x=problem.original_x(x), nonzeros=int(np.count_nonzero(x)))
@@ -125,11 +143,13 @@ def _recover(operator: Operator, b: np.ndarray, settings: Settings) -> Recovery:
     return result
 
 
-def _why_zero(problem: Lasso, lam: float) -> str:
+def _why_zero(problem: Lasso, lam: float, settings: Settings) -> str:
     if not problem.b.any():
-        return "x is zero because the measurements b are all zero."
+        return f"x is zero because the measurements b are all {'equal' if settings.intercept else 'zero'}."
     if not problem.largest_lam:
         return f"x is zero because no column of A correlates {'positively ' * problem.nonnegative}with b."
+    if settings.validate:
+        return "x is zero because no other x predicts the measurements better in cross-validation."
     largest = problem.original_lam(problem.largest_lam)
     return f"x is zero because λ = {lam:.4g} is not below max|Aᵀb| = {largest:.4g}. Choose a smaller λ."
 

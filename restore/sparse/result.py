@@ -22,6 +22,7 @@ class Recovery:
         nonzeros: The number of non-zero coefficients, summed over the problems.
         history: (iteration, gap) pairs, of the problem that took longest.
         notices: Sentences on whatever a user should know, such as why x is zero.
+        intercept: The fitted offset, if one was asked for; for several problems, an array of one each.
     """
 
     x: np.ndarray
@@ -34,6 +35,7 @@ class Recovery:
     nonzeros: int
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     notices: tuple[str, ...] = ()
+    intercept: Any = None
 
 
 def side_by_side(parts: Sequence[Recovery]) -> Recovery:
@@ -58,4 +60,5 @@ def side_by_side(parts: Sequence[Recovery]) -> Recovery:
             notice if len(numbers) == len(parts) else f"signal {', '.join(numbers)} of {len(parts)}: {notice}"
             for notice, numbers in columns_of.items()
         ),
+        intercept=None if parts[0].intercept is None else np.array([part.intercept for part in parts]),
     )

@@ -48,52 +48,70 @@ class Choice(NamedTuple):
     debias: bool
 
 
-def choose_penalty(signal: np.ndarray, known: np.ndarray, length: int, *, may_debias: bool) -> Choice:
+def choose_penalty(
+    signal: np.ndarray, known: np.ndarray, length: int, hidden: list[np.ndarray], *, may_debias: bool
+) -> tuple[Choice, list[np.ndarray]]:
     """The λ, and whether to debias, that best predict known samples which are hidden for the purpose.
 
-    No one λ serves: a noisy signal needs a large one, and a faint tone beside a strong one a small one.
+    No one λ serves: a noisy signal needs a large one, and a faint tone beside a strong one a small one. `hidden` holds
+    masks over `known`. For each, the signal that the choice makes of the other samples is returned too.
     """
-    folds = [_Fold(signal, known, length, held) for held in _hold_outs(len(signal), known)]
+    folds = [_Fold(signal, known, length, held) for held in hidden]
     best, least, previous = Choice(LAM_RATIO, may_debias), np.inf, np.inf
+    coefficients: list[np.ndarray] = []
     chance = 1 + 10 / np.sqrt(_HELD_SHARE * len(known))  # the rise in error that luck could explain
     for ratio in _RATIOS if folds else ():
-        shrunk, debiased = np.sum([fold.errors(ratio, may_debias) for fold in folds], axis=0)
-        for choice, error in (Choice(ratio, False), shrunk), (Choice(ratio, True), debiased):
-            if error < _CLEAR_GAIN * least:
-                best, least = choice, error
-        overfitted = shrunk > chance * previous or (shrunk > least and any(fold.is_crowded for fold in folds))
+        shrunk, debiased = zip(*(fold.trials(ratio, may_debias) for fold in folds), strict=True)
+        errors = [sum(trial.error for trial in trials) for trials in (shrunk, debiased)]
+        for debias, trials in (False, shrunk), (True, debiased):
+            if errors[debias] < _CLEAR_GAIN * least:
+                best, least, coefficients = Choice(ratio, debias), errors[debias], [trial.x for trial in trials]
+        overfitted = errors[0] > chance * previous or (errors[0] > least and any(fold.is_crowded for fold in folds))
         if least < _EXACT or overfitted:
             break
-        previous = shrunk
-    return best._replace(ratio=_DEBIAS_MARGIN * best.ratio) if best.debias else best
+        previous = errors[0]
+    estimates = [fold.whole_signal(x) for fold, x in zip(folds, coefficients, strict=False)]
+    return best._replace(ratio=_DEBIAS_MARGIN * best.ratio) if best.debias else best, estimates
+
+
+class _Trial(NamedTuple):
+    x: np.ndarray
+    error: float  # the mean squared one, on the hidden samples
 
 
 class _Fold:
     """One division of the known samples, solved for falling λ, each time from the last solution."""
 
     def __init__(self, signal: np.ndarray, known: np.ndarray, length: int, held: np.ndarray) -> None:
+        self._signal, self._held = signal, known[held]
         self._trace = Trace(signal, known[~held], length)
-        self._held, self._wanted = known[held], signal[known[held]]
         self._unit = float(np.abs(signal[known] - signal[known[0]]).max()) or 1.0
         self._x = np.zeros_like(self._trace.problem.target)
         self.is_crowded = False
 
-    def errors(self, ratio: float, may_debias: bool) -> tuple[float, float]:
-        """The mean squared error on the hidden samples, before and after debiasing."""
+    def trials(self, ratio: float, may_debias: bool) -> tuple[_Trial, _Trial]:
+        """The solution before and after debiasing."""
         problem = self._trace.problem.with_lam(None, ratio)
         if problem.lam:
             self._x = solve_on_working_set(problem, "fista", _TRIAL_TOL, _TRIAL_ITERATIONS, self._x).x
         self.is_crowded = bool(np.count_nonzero(self._x) > len(problem.b) / 2)
         if not may_debias or self.is_crowded or not can_debias(problem, self._x):
-            return self._error(self._x), np.inf
-        return self._error(self._x), self._error(self._trace.debiased(problem, self._x, 1e-4))
+            return self._scored(self._x), _Trial(self._x, np.inf)
+        return self._scored(self._x), self._scored(self._trace.debiased(problem, self._x, 1e-4))
 
-    def _error(self, x: np.ndarray) -> float:
-        error = (self._trace.estimate(x, self._held) - self._wanted) / self._unit
-        return inner(error, error) / len(error)
+    def whole_signal(self, x: np.ndarray) -> np.ndarray:
+        whole = self._signal.copy()
+        whole[self._held] = np.nan
+        unknown = np.flatnonzero(np.isnan(whole))
+        whole[unknown] = self._trace.estimate(x, unknown)
+        return whole
+
+    def _scored(self, x: np.ndarray) -> _Trial:
+        error = (self._trace.estimate(x, self._held) - self._signal[self._held]) / self._unit
+        return _Trial(x, inner(error, error) / len(error))
 
 
-def _hold_outs(length: int, known: np.ndarray) -> list[np.ndarray]:
+def hold_outs(length: int, known: np.ndarray) -> list[np.ndarray]:
     """Masks over `known` that hide runs about as long as the true gaps, which are harder than single samples."""
     if len(known) < _FEWEST_KNOWN:
         return []

@@ -13,10 +13,12 @@ from restore.batch.plan import safety
 from restore.batch.plan.naming import Destination, assign_outputs, is_nameless, simulated_target
 from restore.batch.plan.references import ReferenceFolder
 from restore.batch.plan.scan import Found, Scan, counted, is_folder
-from restore.batch.source import Source, is_stream, open_source
+from restore.batch.plan.signal_inputs import open_named, signal_format_of, size_of
+from restore.batch.source import Source, is_stream
 from restore.errors import RestoreError
 from restore.formats.containers import EVERY_ARRAY, NoClearPicture
 from restore.formats.names import split_extension
+from restore.formats.signals.names import SIGNAL_EXTENSIONS
 from restore.formats.table import names_container
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ class Request:
     destination: Destination | None
     max_pixels: int | None
     datasets: tuple[str, ...] = ()
+    has_columns: bool = False
     recursive: bool = False
     force: bool = False
     skip_existing: bool = False
@@ -82,7 +85,7 @@ def make_plan(request: Request) -> Plan:
         extensions = [destination.extension_for(*pair) for pair in examined]
         assign_outputs(plan.jobs, extensions, destination, resuming=request.skip_existing)
         for job, header in examined:
-            if request.simulates and header is not None:
+            if request.simulates and (header is not None or job.signal_format is not None):
                 job.simulated = simulated_target(job, header, destination)
         _check_outputs(plan, request, destination)
     return plan
@@ -95,7 +98,10 @@ def open_shared(plan: Plan, path: str, role: str, max_pixels: int | None, datase
     """
     source = Source(path)
     try:
-        source = open_source(path)
+        source = open_named(path, ())
+        if signal_format_of(source) is not None:
+            plan.originals.append((source.path, role))
+            return source
         for choice in dict.fromkeys([datasets, ()]):
             with contextlib.suppress(NoClearPicture):
                 replace(source, datasets=choice).probe(max_pixels)
@@ -116,7 +122,7 @@ def _examine_input(path: str, scan: Scan, in_batch: bool, request: Request) -> "
         try:
             examined.append((job, _examine(job, found, request)))
         except Exception as error:
-            in_folder = found.path != path and names_container(split_extension(found.path)[1])
+            in_folder = found.path != path and (job.signal_format or names_container(split_extension(found.path)[1]))
             if in_folder and isinstance(error, NoClearPicture):
                 scan.pass_over(found)
                 cause = cause or str(error)
@@ -127,10 +133,17 @@ def _examine_input(path: str, scan: Scan, in_batch: bool, request: Request) -> "
     return examined or [(Job(Source(path), Path(path).name, in_batch, settled=empty), None)]
 
 
-def _examine(job: Job, found: Found, request: Request) -> "Header":
+def _examine(job: Job, found: Found, request: Request) -> "Header | None":
     if found.error is not None:
         raise RestoreError(found.error)
-    job.source = replace(open_source(found.path), datasets=request.datasets)
+    job.source = open_named(found.path, request.datasets)
+    job.signal_format = signal_format_of(job.source, has_columns=request.has_columns)
+    if job.signal_format is not None:
+        if found.path not in request.inputs:
+            raise NoClearPicture(f"{found.path} is a signal. Signals are taken only when they are named.")
+        job.relative = job.relative if job.source.path == found.path else Path(job.source.path).name
+        job.samples, job.sample_bytes = size_of(job.source) // 2, 8
+        return None
     header = job.source.probe(request.max_pixels)
     job.shape = header.pages, header.height, header.width, header.channels
     job.samples, job.held_samples, job.sample_bytes = header.sample_count, header.held_samples, header.dtype.itemsize
@@ -143,20 +156,21 @@ def _match_references(plan: Plan, reference: str, request: Request) -> None:
         for job in plan.jobs:
             job.reference = source
         return
-    folder = ReferenceFolder(reference)
+    pictures, signals = ReferenceFolder(reference), ReferenceFolder(reference, (".npy", *SIGNAL_EXTENSIONS))
     unmatched = []
     for job in plan.jobs:
+        folder = pictures if job.signal_format is None else signals
         candidates = [] if is_nameless(job.source.path) else folder.candidates(job.relative)
         plan.originals += [(path, "reference") for path in candidates]
         if len(candidates) == 1:
-            job.reference = Source(candidates[0], datasets=request.datasets)
+            job.reference = Source(candidates[0], datasets=job.source.datasets)
         elif candidates:
             plan.notices.append(f"{job.source.name} is not scored: its reference could be {' or '.join(candidates)}")
         elif job.settled is None:
             unmatched.append(job.source.name)
     if unmatched:
         others = f" and {counted(len(unmatched) - 1, 'other')}" if len(unmatched) > 1 else ""
-        plan.notices.append(f"no scores for {unmatched[0]}{others}: {reference} holds no picture of that name")
+        plan.notices.append(f"no scores for {unmatched[0]}{others}: {reference} holds no file of that name")
 
 
 def _check_outputs(plan: Plan, request: Request, destination: Destination) -> None:

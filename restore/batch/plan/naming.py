@@ -12,6 +12,8 @@ from restore.batch.plan.scan import is_folder
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device
 from restore.formats.names import split_extension, tagged, untagged
+from restore.formats.signals import recognition
+from restore.formats.signals.names import SIGNAL_EXTENSIONS
 from restore.formats.table import (
     FORMATS,
     IMAGE_EXTENSIONS,
@@ -40,6 +42,8 @@ class Destination:
         own = split_extension(job.relative)[1]
         if self.extension is not None:
             return self.extension
+        if job.signal_format is not None:
+            return recognition.result_extension(own, job.signal_format, is_mask=self.tag == "mask")
         if header is None:
             return own
         if self.tag == "mask":
@@ -57,7 +61,11 @@ class Destination:
 
     def target_for(self, job: Job, extension: str, *, keep_own: bool = False) -> Target:
         path = self.path_for(job, extension, keep_own=keep_own)
-        return Target(path, format_for_extension(extension), self.tag if self.folder is None else None)
+        if job.signal_format is None:
+            format = format_for_extension(extension)
+        else:
+            format = recognition.written_format(extension, split_extension(job.relative)[1], job.signal_format)
+        return Target(path, format, self.tag if self.folder is None else None)
 
 
 def find_destination(inputs: list[str], output: str | None, extension: str | None, tag: str) -> Destination:
@@ -66,7 +74,7 @@ def find_destination(inputs: list[str], output: str | None, extension: str | Non
     if output is None and any(map(is_nameless, inputs)):
         raise RestoreError("a pipe among several inputs has no place beside it. Name a folder with -o.")
     if output in STDOUT_NAMES:
-        raise RestoreError("standard output holds one picture, not those of several files. Name a folder with -o.")
+        raise RestoreError("standard output holds one result, not those of several files. Name a folder with -o.")
     return Destination(tag, extension=extension) if output is None else _folder(output, extension, tag)
 
 
@@ -78,6 +86,10 @@ def single_destination(source: str, output: str | None, extension: str | None, t
         return Destination(tag, extension=extension)
     if is_folder(output) or output.endswith(("/", os.sep)):
         return _folder(output, extension, tag)
+    if split_extension(output)[1] == split_extension(source)[1] and recognition.may_be_signal(
+        split_extension(source)[1]
+    ):
+        return Destination(tag, file=output, extension=extension)  # a logger's own extension
     return _file(output, extension, tag)
 
 
@@ -95,6 +107,8 @@ def _file(output: str, extension: str | None, tag: str) -> Destination:
             raise RestoreError(
                 f"--format {extension[1:]} contradicts the extension of {output}. Leave one of them out."
             )
+        return Destination(tag, file=output, extension=extension or own)
+    if own.lower() in SIGNAL_EXTENSIONS:
         return Destination(tag, file=output, extension=extension or own)
     if own and extension is None and not is_device(Path(output)):
         try:
@@ -154,7 +168,7 @@ def _arrival(job: Job) -> int:
     return max(status.st_mtime_ns, status.st_ctime_ns)
 
 
-def simulated_target(job: Job, header: "Header", destination: Destination) -> Target | None:
+def simulated_target(job: Job, header: "Header | None", destination: Destination) -> Target | None:
     """NAME.simulated.EXT beside the result, in a format that keeps the impulses as they are."""
     if job.output is None or job.output.path == STREAM or is_device(Path(job.output.path)):
         return None
@@ -163,6 +177,8 @@ def simulated_target(job: Job, header: "Header", destination: Destination) -> Ta
         stem = untagged(stem, destination.tag) or stem
     elif destination.file is not None and not is_nameless(job.source.path):
         stem = str(Path(job.output.path).with_name(split_extension(job.relative)[0]))
+    if header is None:
+        return Target(tagged(stem, "simulated", extension), job.output.format, "simulated")
     if FORMATS[job.output.format].on_request or not extension_suits(extension, job.output.format):
         extension = result_extension(split_extension(job.relative)[1], header.format, header.channels)
     return Target(tagged(stem, "simulated", extension), format_for_extension(extension), "simulated")

@@ -1,6 +1,7 @@
 """Finds each input's clean original in a folder, by relative name and whatever the extension."""
 
 import os
+from collections.abc import Container
 from pathlib import Path
 
 from restore.formats.names import split_extension, untagged
@@ -10,8 +11,8 @@ from restore.formats.table import IMAGE_EXTENSIONS, names_container
 class ReferenceFolder:
     """Lists each subfolder once, so that matching stays linear in the number of files."""
 
-    def __init__(self, root: str) -> None:
-        self._root = Path(root)
+    def __init__(self, root: str, extensions: Container[str] = IMAGE_EXTENSIONS) -> None:
+        self._root, self._extensions = Path(root), extensions
         self._listings: dict[str, dict[str, list[str]]] = {}
 
     def candidates(self, relative: str) -> list[str]:
@@ -40,6 +41,6 @@ class ReferenceFolder:
                 names = []
             for name in names:
                 stem, extension = split_extension(name)
-                if extension.lower() in IMAGE_EXTENSIONS:
+                if extension.lower() in self._extensions:
                     by_stem.setdefault(stem, []).append(name)
         return self._listings[folder]

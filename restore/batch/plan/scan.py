@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from restore.batch.identity import STREAM, identity
 from restore.formats.names import split_extension, untagged
+from restore.formats.signals.names import SIGNAL_EXTENSIONS
 from restore.formats.table import IMAGE_EXTENSIONS
 
 _BYPRODUCTS = (".mask.", ".simulated.")
@@ -58,8 +59,12 @@ class Scan:
 
     def notices(self) -> list[str]:
         notices = []
-        if self._other_kinds:
-            notices.append(f"passed over files of kinds that restore does not read: {_tally(self._other_kinds)}")
+        signals = Counter({kind: count for kind, count in self._other_kinds.items() if kind in SIGNAL_EXTENSIONS})
+        if others := self._other_kinds - signals:
+            notices.append(f"passed over files of kinds that restore does not read: {_tally(others)}")
+        if signals:
+            advice = f"signals are taken when they are named, as in FOLDER/*{signals.most_common(1)[0][0]}"
+            notices.append(f"passed over files that are no pictures: {_tally(signals)}; {advice}")
         if self._pictureless:
             advice = "name one by itself to see what it holds"
             notices.append(f"passed over files with no clear picture: {_tally(self._pictureless)}; {advice}")

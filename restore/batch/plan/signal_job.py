@@ -18,10 +18,21 @@ _KEPT_AS_NUMPY = (".npz", ".mtx", ".mm", ".h5", ".hdf5")
 
 
 @dataclass(frozen=True)
+class Filling:
+    """Which gaps of a signal to fill, and from what."""
+
+    basis: str = "auto"
+    columns: tuple[str, ...] = ()
+    markers: tuple[float, ...] = ()
+    max_hole: int | None = None
+    insert_rows: bool = False
+
+
+@dataclass(frozen=True)
 class SignalJob:
     """Measurements with a `matrix`, a signal with gaps without one, or else the `demo` experiment of these sizes.
 
-    `options` are the keywords of `recover_signal` or `fill_gaps`. A demo without an `output` writes nothing.
+    `options` are the keywords of `recover_signal`. A demo without an `output` writes nothing.
     """
 
     source: Address | None = None
@@ -29,6 +40,7 @@ class SignalJob:
     truth: Address | None = None
     demo: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    filling: Filling = Filling()
     output: str | None = None
 
     @property

@@ -35,6 +35,12 @@ class DenoiseTask:
     mask: Source | None = None
 
     def run(self, job: Job, place: Workplace) -> Outcome:
+        if job.signal_format is not None:
+            from restore.batch.work.signal_clicks import denoise_file
+
+            return denoise_file(
+                job, place, self.options, self.reading.columns, self.mask, self.seed if self.simulate else None
+            )
         with open_job(job, place, self.reading) as work:
             parts = parts_of(work, self.options)
             references = [Reference(part, job.reference) if job.reference else None for part in parts]

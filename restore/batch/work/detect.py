@@ -25,6 +25,10 @@ class DetectTask:
     options: dict[str, Any]
 
     def run(self, job: Job, place: Workplace) -> Outcome:
+        if job.signal_format is not None:
+            from restore.batch.work.signal_clicks import detect_in_file
+
+            return detect_in_file(job, place, self.options, self.reading.columns)
         with open_job(job, place, self.reading) as work:
             if job.output is None and work.picture.further:
                 several = (

@@ -28,6 +28,10 @@ class NoiseTask:
     seed: int
 
     def run(self, job: Job, place: Workplace) -> Outcome:
+        if job.signal_format is not None:
+            from restore.batch.work.signal_clicks import add_noise_to_file
+
+            return add_noise_to_file(job, place, self.density, self.seed, kind=self.kind, channels=self.channels)
         with open_job(job, place, self.reading) as work:
             results = []
             for part in parts_of(work, {}):

@@ -47,6 +47,8 @@ def is_number(cell: str, decimal: str) -> bool:
 
 def format_number(value: complex, decimal: str = ".", digits: int = 17) -> str:
     """At 17 digits, the shortest text that reads back as the same number."""
+    if isinstance(value, int):
+        return str(value)
     if isinstance(value, complex):
         imaginary = format_number(value.imag, decimal, digits)
         return f"{format_number(value.real, decimal, digits)}{'' if imaginary[0] == '-' else '+'}{imaginary}j"
@@ -55,3 +57,10 @@ def format_number(value: complex, decimal: str = ".", digits: int = 17) -> str:
 
 def significant_digits(cell: str) -> int:
     return sum(map(str.isdigit, cell.lower().partition("e")[0].lstrip(" +-0.,")))
+
+
+def decimals_shown(cell: str, decimal: str) -> int:
+    """How many places after the decimal mark the cell's number is given to."""
+    digits, _, exponent = cell.strip().lower().partition("e")
+    places = sum(map(str.isdigit, digits.partition(decimal)[2]))
+    return max(0, places - int(exponent)) if exponent.lstrip("+-").isdecimal() else places

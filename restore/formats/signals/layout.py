@@ -17,6 +17,9 @@ _SPREADSHEET_ERROR = r"#(N/?A\b|NV\b|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf'\s*(?!{_SPREADSHEET_ERROR})(#|"# |%|//)')
 _TOTAL = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+CODE_NAME = re.compile(
+    r"(?<![a-z])(status|state|flags?|codes?|qc|qa|qf|quality|mode|id|alarm|valid|label|class)(?![a-z])", re.IGNORECASE
+)
 _TIME_NAME = re.compile(
     r"(t|(date|elapsed|relative|unix)?[ _]?time([ _]?stamp)?|elapsed|date|zeit|temps|tiempo|seconds?|secs?|ms|year|day"
     r"|index|idx)"
@@ -53,9 +56,14 @@ def find_layout(lines: Sequence[str]) -> Layout:
     start = _header_length(lines, filled, dialect, kinds)
     if start + 1 == len(filled):  # one row is one vector, whose every entry must be a number
         kinds = ["number"] * len(dialect.split(lines[filled[start]]))
+    body = [dialect.split(line) for line in sample([lines[index] for index in filled[start:]])]
     above = (dialect.split(lines[index]) for index in filled[:start])
     headers = [[cell.strip() for cell in cells] for cells in above if len(cells) == len(kinds)]
     names = max(headers, key=lambda cells: sum(map(bool, cells)), default=None)
+    names = names or _names_in_comment(lines[: filled[start]], dialect, len(kinds))
+    for column, name in enumerate(names or ()):
+        if CODE_NAME.search(name) and any(_is_word(cells[column], dialect) for cells in body if len(cells) > column):
+            kinds[column] = "text"
     rows, doubts = filled[start:], [dialect.doubt] if dialect.doubt else []
     if start and re.search(rf"\d{re.escape(dialect.decimal)}\d", lines[filled[start - 1]]):
         doubts.append(f"row {filled[start - 1] + 1} holds text, so it was taken as a header.")
@@ -72,7 +80,12 @@ def blank_gaps(lines: Sequence[str], rows: Sequence[int], marked: int) -> tuple[
     inside = [index for index in range(rows[0], rows[-1]) if _is_blank(lines[index])]
     is_double_spaced = len(rows) > 2 and all(after - before == 2 for before, after in itertools.pairwise(rows))
     if not inside:
-        return [], None
+        is_first_empty = rows[0] and _is_blank(lines[rows[0] - 1]) and not any(map(_is_blank, lines[: rows[0] - 1]))
+        if not is_first_empty or rows[0] > 2:
+            return [], None
+        if marked:
+            return [], f"the empty row {rows[0]} was taken as spacing. If it is a missing sample, write NaN on it."
+        return [rows[0] - 1], f"the empty row {rows[0]} was taken as a missing sample. If it is none, remove it."
     if is_double_spaced or 5 * len(inside) < marked:
         return [], "the empty lines were taken as spacing. If they are missing samples, write NaN on them."
     leading, trailing = (
@@ -81,10 +94,21 @@ def blank_gaps(lines: Sequence[str], rows: Sequence[int], marked: int) -> tuple[
     )
     share = len(inside) / (len(inside) + len(rows))
     ends = [index for run in (leading, trailing) if share ** len(run) > 0.001 and share > 0.05 for index in run]
+    ends += leading if len(leading) == 1 and rows[0] <= 2 and leading[0] not in ends else []
     if leading or trailing:
         doubt = f"{len(ends)} of the {len(leading + trailing)} empty lines before and after the values were taken as"
         return inside + ends, f"{doubt} missing samples. To be sure, write NaN for each missing sample."
     return inside, "empty lines were taken as missing samples, like the marked ones." if marked else None
+
+
+def _names_in_comment(above: Sequence[str], dialect: Dialect, width: int) -> list[str] | None:
+    """NumPy and gnuplot write the header as a comment."""
+    names = [cell.strip() for cell in dialect.split(above[-1].lstrip("#% "))] if above and above[-1][0] in "#%" else []
+    return names if len(names) == width > 1 and all(_is_word(name, dialect) for name in names) else None
+
+
+def _is_word(cell: str, dialect: Dialect) -> bool:
+    return not is_missing(cell) and not is_number(cell, dialect.decimal)
 
 
 def _is_blank(line: str) -> bool:

@@ -8,6 +8,9 @@ from restore.errors import RestoreError
 
 DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 WRITABLE = (".npy", ".mat", *DELIMITERS)
+SOUNDS = (".wav", ".flac")
+OTHER_SOUNDS = (".mp3", ".ogg", ".oga", ".opus", ".m4a", ".aac", ".wma", ".aif", ".aiff", ".au", ".caf", ".w64")
+SIGNAL_EXTENSIONS = (".mat", ".npz", *DELIMITERS, *SOUNDS)  # .npy may hold a picture too
 
 
 class Address(NamedTuple):
@@ -30,6 +33,13 @@ def parse_address(text: str) -> Address:
 
 def writable_extension(path: str) -> str:
     extension = Path(path).suffix.lower()
-    if extension not in WRITABLE:
-        raise RestoreError(f"cannot write {path}: its name must end in one of {', '.join(WRITABLE)}.")
+    if extension not in (*WRITABLE, *SOUNDS):
+        raise RestoreError(f"cannot write {path}: its name must end in one of {', '.join((*WRITABLE, *SOUNDS))}.")
     return extension
+
+
+def sound_extension(start: bytes) -> str | None:
+    """That of the sound format whose files begin so."""
+    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
+        return ".wav"
+    return ".flac" if start.startswith(b"fLaC") else None

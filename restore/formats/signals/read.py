@@ -1,11 +1,12 @@
-"""Read a matrix, a vector or a table. The format is told from the content, and nothing is ever unpickled."""
+"""Read a matrix, a vector, a table or a sound. The format is told from the content, and nothing is ever unpickled."""
 
 import contextlib
 import io
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -14,11 +15,12 @@ from numpy.lib import format as npy_format
 
 from restore.errors import RestoreError
 from restore.formats.signals import matlab
+from restore.formats.signals.names import OTHER_SOUNDS, SOUNDS, sound_extension
+from restore.formats.signals.sound import Sound, read_sound
 from restore.formats.signals.table import Table, read_table
 from restore.formats.signals.variables import Shape, check_fits, describe, pick
 from restore.formats.text import decode_text
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _VECTOR_BYTES = 64  # for each row or column of a sparse matrix: the few vectors that any solver keeps
 _TEXT_OVERHEAD = 4  # bytes of memory for each byte of a table
 
@@ -31,6 +33,7 @@ class Loaded:
     extension: str
     variable: str | None = None
     table: Table | None = None
+    sound: Sound | None = None
 
 
 def read_array(
@@ -39,6 +42,7 @@ def read_array(
     name: str,
     variable: str | None = None,
     with_gaps: bool = False,
+    with_empty_lines: bool = True,
     dense: bool = False,
     max_bytes: float = math.inf,
 ) -> Loaded:
@@ -47,11 +51,13 @@ def read_array(
     Args:
         variable: Which array of a .npz or .mat file; not needed where there is one.
         with_gaps: Let a table have missing samples.
+        with_empty_lines: Let an empty line be one.
         dense: Give an array even for a sparse matrix.
         max_bytes: Refuse, before reading it, what needs more memory.
     """
     with _explained(name), _opened(source) as stream:
-        loaded = _read(stream, Path(name).suffix.lower(), variable, with_gaps, max_bytes)
+        parse = partial(read_table, with_gaps=with_gaps, with_empty_lines=with_empty_lines)
+        loaded = _read(stream, Path(name).suffix.lower(), variable, parse, max_bytes)
         if variable is not None and loaded.variable is None:
             raise RestoreError(f"it has no named arrays. Leave out ':{variable}'.")
         values = loaded.values
@@ -84,7 +90,9 @@ def _opened(source: Path | bytes) -> BinaryIO:
     return source.open("rb") if source.is_file() else io.BytesIO(source.read_bytes())  # a pipe cannot seek
 
 
-def _read(stream: BinaryIO, extension: str, variable: str | None, with_gaps: bool, max_bytes: float) -> Loaded:
+def _read(
+    stream: BinaryIO, extension: str, variable: str | None, parse: Callable[[bytes], Table], max_bytes: float
+) -> Loaded:
     start, size = stream.read(1024), stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if not size:
@@ -93,7 +101,12 @@ def _read(stream: BinaryIO, extension: str, variable: str | None, with_gaps: boo
         return Loaded(_read_npy(stream, max_bytes), ".npy")
     if start.startswith(b"PK\x03\x04"):
         return _read_npz(stream, variable, max_bytes)
-    is_hdf5 = _HDF5 in (start[:8], start[512:520])
+    if own := sound_extension(start):
+        sound = read_sound(stream.read(), own, max_bytes)
+        return Loaded(sound.values, own, sound=sound)
+    if extension in (*SOUNDS, *OTHER_SOUNDS):
+        raise RestoreError("it is neither WAV nor FLAC, the sound formats that restore reads. Convert it to one.")
+    is_hdf5 = matlab.is_hdf5(start)
     if (
         is_hdf5
         or start[124:128] in (b"\0\1IM", b"\1\0MI")
@@ -107,7 +120,7 @@ def _read(stream: BinaryIO, extension: str, variable: str | None, with_gaps: boo
         raise RestoreError(f"it is too large for memory as text ({size / 1e9:,.1f} GB). Save it as .npy or .npz.")
     if decode_text(start).lstrip().lower().startswith("%%matrixmarket"):
         return Loaded(_read_matrix_market(stream, max_bytes), ".mtx")
-    table = read_table(stream.read(), with_gaps=with_gaps)
+    table = parse(stream.read())
     return Loaded(table.values, ".csv", table=table)
 
 

@@ -1,4 +1,4 @@
-"""A text table: its numbers, and its lines, so that it can be written back with only its gaps changed."""
+"""A text table: its numbers, and its lines, so that it can be written back with only some cells changed."""
 
 import codecs
 import csv
@@ -6,20 +6,24 @@ import io
 import math
 import re
 from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
 
 from restore.errors import RestoreError
 from restore.formats.signals.cells import format_number, is_missing, is_number, parse_number, significant_digits
-from restore.formats.signals.dialect import sample
+from restore.formats.signals.dialect import SPACES, sample
 from restore.formats.signals.layout import Layout, blank_gaps, find_layout
 from restore.formats.text import decode_text
 
 _LINE = re.compile(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+")  # Windows doubles the \r of a CSV written in text mode
+_CELL_LEFT_OPEN = re.compile(r"""(?:^|(?<=[,;\t| ]))"(?:[^"]|"")*$""")
+_CELL_CLOSED = re.compile(r"""(?:[^"]|"")*"(?:[,;\t| \r\n]|$)""")
+_MOST_LINES_IN_A_CELL = 200  # beyond them, the quote is taken to be a stray one
 _FEWEST_DIGITS = 6
+_CELLS_SAMPLED = 300
 
 
 @dataclass
@@ -40,13 +44,55 @@ class Table:
         """Whether the first column of `values` holds times or indices, rather than a signal."""
         return self.columns[0] == 0 and self.layout.is_time(0)
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether a header, or a column of dates or text, shows that the rows are samples."""
+        return self.layout.names is not None or "stamp" in self.layout.kinds or "text" in self.layout.kinds
+
     def label(self, column: int) -> str:
         """A column of the table, as a message names it."""
         name = self.layout.names[column] if self.layout.names else ""
         return f"column {column + 1}" + (f" ({name})" if name else "")
 
+    def cell(self, row: int, column: int) -> str:
+        cells = self.layout.dialect.split(self.lines[self.rows[row]])
+        return cells[column].strip() if column < len(cells) else ""
+
+    def cells(self, column: int) -> list[str]:
+        return [self.cell(row, column) for row in range(len(self.rows))]
+
+    def some_cells(self, column: int) -> list[str]:
+        return [self.cell(row, column) for row in range(0, len(self.rows), max(1, len(self.rows) // _CELLS_SAMPLED))]
+
+    def blank_rows(self) -> list[int]:
+        """The numbers of the empty rows from the header to the last row of data, which were taken as spacing."""
+        empty = [not any(map(str.strip, self.layout.dialect.split(line))) for line in self.lines[: self.rows[-1]]]
+        first = self.rows[0]
+        while first and empty[first - 1]:
+            first -= 1
+        return [index + 1 for index in range(first, len(empty)) if empty[index]]
+
+    def with_rows(self, after: np.ndarray, given: Iterable[dict[int, str]]) -> "Table":
+        """A new row follows each of the rows `after`, with the `given` cells and the text that its neighbours share."""
+        new = [self._line_after(row, cells) for row, cells in zip(after.tolist(), given, strict=True)]
+        places = self.rows[after] + 1
+        lines = np.insert(np.array(self.lines, object), places, np.array(new, object)).tolist()
+        added = places + np.arange(len(places))
+        rows = np.insert(self.rows + np.searchsorted(places, self.rows, "right"), after + 1, added)
+        values = _parse_rows(lines, replace(self.layout, rows=added.tolist()), self.columns, keep_empty=True)[1]
+        return replace(self, lines=lines, rows=rows, values=np.insert(self.values, after + 1, values, axis=0))
+
+    def _line_after(self, row: int, given: dict[int, str]) -> str:
+        empty = "NaN" if self.layout.dialect.delimiter == SPACES else ""
+        differing = (
+            column
+            for column, kind in enumerate(self.layout.kinds)
+            if kind == "number" or self.cell(row, column) != self.cell(row + 1, column)
+        )
+        return self._with_cells(self.lines[self.rows[row]], dict.fromkeys(differing, empty) | given)
+
     def write(self, stream: BinaryIO, filled: np.ndarray, delimiter: str | None = None) -> None:
-        """Write the table with its gaps taken from `filled`: as it was read, or else with another delimiter."""
+        """Write the table with the values of `filled`: as it was read, or else with another delimiter."""
         lines, encoding = self._filled_lines(filled), self.encoding
         if delimiter is None:
             stream.write(self.mark)
@@ -55,22 +101,35 @@ class Table:
         stream.writelines(line.encode(encoding, "replace") for line in lines)
 
     def _filled_lines(self, filled: np.ndarray) -> Iterator[str]:
-        dialect = self.layout.dialect
-        changed = np.isnan(self.values) & ~np.isnan(filled)
+        changed = (self.values != filled) & ~np.isnan(filled)
         row_of = np.full(len(self.lines), -1)
         row_of[self.rows] = np.where(changed.any(axis=1), np.arange(len(self.rows)), -1)
-        digits = self._digits()
+        digits, decimal = self._digits(), self.layout.dialect.decimal
         for line, row in zip(self.lines, row_of.tolist(), strict=True):
             if row >= 0:
-                spans = dialect.spans(line)
-                if len(spans) <= self.columns[-1]:  # the row left out its last, empty cell
-                    end = spans[-1][1]
-                    line, spans = f"{line[:end]}{dialect.delimiter}{line[end:]}", [*spans, (end + 1, end + 1)]
-                for position in changed[row].nonzero()[0][::-1].tolist():
-                    start, end = spans[self.columns[position]]
-                    text = format_number(filled[row, position].item(), dialect.decimal, digits[position])
-                    line = line[:start] + (f'"{text}"' if dialect.delimiter == dialect.decimal else text) + line[end:]
+                texts = {
+                    self.columns[at]: format_number(filled[row, at].item(), decimal, digits[at])
+                    for at in changed[row].nonzero()[0].tolist()
+                }
+                line = self._with_cells(line, texts)
             yield line
+
+    def _with_cells(self, line: str, texts: dict[int, str]) -> str:
+        """The line with these cells replaced. They keep their padding and their quotes."""
+        dialect, pieces, done = self.layout.dialect, [], 0
+        spans = dialect.spans(line)
+        if len(spans) <= max(texts):  # the row left out its last, empty cell
+            end = spans[-1][1]
+            line, spans = f"{line[:end]}{dialect.delimiter}{line[end:]}", [*spans, (end + 1, end + 1)]
+        for column, text in sorted(texts.items()):
+            start, end = spans[column]
+            old = line[start:end].lstrip()
+            is_quoted = dialect.delimiter == dialect.decimal or (
+                old.startswith('"') and not is_missing(old.strip('" '))
+            )
+            pieces += [line[done : end - len(old) if old else start], f'"{text}"' if is_quoted and text else text]
+            done = end
+        return "".join([*pieces, line[done:]])
 
     def _digits(self) -> list[int]:
         """For each column, a little more precision than its known cells show."""
@@ -93,13 +152,13 @@ class Table:
         return text.getvalue()
 
 
-def read_table(content: bytes, *, with_gaps: bool) -> Table:
-    """Parse text. Without `with_gaps` an empty or NaN cell is an error, and an empty line is always decoration."""
+def read_table(content: bytes, *, with_gaps: bool, with_empty_lines: bool = True) -> Table:
+    """Parse text. Without `with_gaps` an empty or NaN cell is an error. Only with both can an empty line be a gap."""
     text = decode_text(content)
     if "\0" in text[:4096]:
-        raise RestoreError("it is not a .npy, .npz, .mat or .mtx file, nor a text table.")
+        raise RestoreError("it is not a .npy, .npz, .mat, .mtx, WAV or FLAC file, nor a text table.")
     encoding, mark = _encoding(content, text)
-    lines = _LINE.findall(text)
+    lines = list(_whole_rows(_LINE.findall(text))) if '"' in text else _LINE.findall(text)
     del text
     layout = find_layout(lines)
     columns = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "empty")]
@@ -107,11 +166,26 @@ def read_table(content: bytes, *, with_gaps: bool) -> Table:
     table = Table(lines, layout, encoding, mark, rows, columns, values, list(layout.doubts))
     _drop_empty_columns(table)
     _refuse(table, np.isinf(table.values), "infinite. Correct it")
-    if with_gaps:
-        _settle_empty_rows(table)
-    else:
+    if not with_gaps:
         _refuse_gaps(table)
+    elif len(layout.kinds) > 1:
+        _drop_empty_rows(table)
+    elif with_empty_lines:
+        _add_empty_lines(table)
     return table
+
+
+def _whole_rows(lines: list[str]) -> Iterator[str]:
+    """The lines, with those joined over which a quoted cell runs."""
+    first = 0
+    while first < len(lines):
+        last = first
+        if lines[first].count('"') % 2 and lines[first][0] not in "#%" and _CELL_LEFT_OPEN.search(lines[first]):
+            following = range(first + 1, min(len(lines), first + _MOST_LINES_IN_A_CELL))
+            last = next((at for at in following if lines[at].count('"') % 2), first)
+            last = last if _CELL_CLOSED.match("".join(lines[first + 1 : last + 1])) else first
+        yield "".join(lines[first : last + 1])
+        first = last + 1
 
 
 def _parse_rows(
@@ -184,21 +258,25 @@ def _drop_empty_columns(table: Table) -> None:
         raise RestoreError("it holds no numbers.")
 
 
-def _settle_empty_rows(table: Table) -> None:
-    """Add the empty lines that are missing samples, and take out the rows of delimiters that are not."""
-    layout = table.layout
-    if len(layout.kinds) == 1:
-        blanks, doubt = blank_gaps(table.lines, table.rows.tolist(), int(np.isnan(table.values).sum()))
-        rows = np.concatenate([table.rows, np.array(blanks, int)])
-        order = rows.argsort()
-        table.rows, table.values = rows[order], np.vstack([table.values, np.full((len(blanks), 1), math.nan)])[order]
-        table.notices += [doubt] if doubt else []
-        return
+def _add_empty_lines(table: Table) -> None:
+    """Those of a table of one column that are missing samples."""
+    blanks, doubt = blank_gaps(table.lines, table.rows.tolist(), int(np.isnan(table.values).sum()))
+    rows = np.concatenate([table.rows, np.array(blanks, int)])
+    order = rows.argsort()
+    table.rows, table.values = rows[order], np.vstack([table.values, np.full((len(blanks), 1), math.nan)])[order]
+    table.notices += [doubt] if doubt else []
+
+
+def _drop_empty_rows(table: Table) -> None:
+    """A row without even a time is a spreadsheet's spacing, in a table whose other rows have one."""
     empty = np.isnan(table.values).all(axis=1)
-    if layout.kinds[0] in ("stamp", "text"):
-        empty[empty] = [is_missing(layout.dialect.split(table.lines[row])[0]) for row in table.rows[empty].tolist()]
-    elif not (table.has_time or counts_up(table.values[~empty, 0])):
-        return
+    if table.layout.kinds[0] in ("stamp", "text"):
+        empty[empty] = [is_missing(table.cell(row, 0)) for row in np.flatnonzero(empty).tolist()]
+    elif not table.has_time:
+        if not counts_up(table.values[~empty, 0]):
+            return
+        empty[0] = False  # the first column may be a signal that happens to rise
+        empty[empty] = [not table.cell(row, 0) for row in np.flatnonzero(empty).tolist()]
     table.rows, table.values = table.rows[~empty], table.values[~empty]
 
 

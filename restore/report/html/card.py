@@ -1,4 +1,4 @@
-"""One image's part of the page: the slider, the crop, the mask and the convergence curve."""
+"""One file's part of the page: the slider, the crop, the mask and the convergence curve."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,26 @@ from collections.abc import Sequence
 from restore.report.cells import Row, cell, heading
 from restore.report.html.markup import picture, text
 from restore.report.html.previews import Preview
+from restore.report.signal_preview import SignalPreview
 
 _FACTS = ("status", "method", "kind", "detector", "density", "psnr_noisy", "psnr", "ssim", "iterations", "converged")
 _PLOT_LEFT, _PLOT_RIGHT, _PLOT_TOP, _PLOT_BOTTOM = 62, 252, 10, 138
 
 
-def card(index: int, record: Row, preview: Preview) -> str:
+def card(index: int, record: Row, preview: Preview | SignalPreview) -> str:
     facts = {heading(key): cell(key, record.get(key)) for key in _FACTS} | {"size": "{} × {}".format(*preview.size)}
     listed = "".join(f"<div><dt>{text(name)}<dd>{text(value)}</div>" for name, value in facts.items() if value)
     return (
         f'<article id="preview-{index}" tabindex="-1"><h3>{text(record.get("input"))}</h3>'
-        f'<dl class="facts">{listed}</dl><div class="views">{_overview(preview)}'
-        f'<div class="details">{_crop(preview)}{_curve(preview.curve)}</div>{_mask(preview)}</div></article>\n'
+        f'<dl class="facts">{listed}</dl><div class="views">{_views(preview)}</div></article>\n'
     )
+
+
+def _views(preview: Preview | SignalPreview) -> str:
+    if isinstance(preview, SignalPreview):
+        caption = "Before in grey, after in blue. Dots mark the samples that were found; the largest is shown close up."
+        return _figure("trace", picture(preview.plot, "The signal"), caption)
+    return f'{_overview(preview)}<div class="details">{_crop(preview)}{_curve(preview.curve)}</div>{_mask(preview)}'
 
 
 def _figure(kind: str, content: str, caption: str) -> str:

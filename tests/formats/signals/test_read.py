@@ -1,5 +1,6 @@
 import io
 import pickle
+import struct
 
 import h5py
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from restore.errors import RestoreError
+from restore.formats.signals.matlab import with_array
 from restore.formats.signals.names import parse_address
 from restore.formats.signals.read import read_array
 from restore.formats.signals.write import write_array
@@ -115,3 +117,50 @@ def test_addresses(tmp_path):
     assert parse_address("run.mat:A") == ("run.mat", "A")
     for path in (r"C:\data\run.mat", "log 12:30.csv", str(tmp_path / "run.csv:1")):
         assert parse_address(path) == (path, None)
+
+
+def matlab_string():
+    """A variable of the opaque class, in which MATLAB saves strings, tables and dates."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    inner = io.BytesIO()
+    scipy_io.savemat(inner, {"x": np.zeros((6, 1), np.uint32)})
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    return element(14, element(6, struct.pack("<II", 17, 0)) + names + inner.getvalue()[128:])
+
+
+def matlab_file(variables, **how):
+    stream = io.BytesIO()
+    scipy_io.savemat(stream, variables, **how)
+    return stream.getvalue()
+
+
+def test_a_matlab_string_beside_the_array_is_passed_over_and_kept():
+    content = matlab_file({"A": REAL})
+    content = content[:128] + matlab_string() + content[128:]
+    assert np.array_equal(read_array(content, name="a.mat").values, REAL)
+    written = with_array(content, "A", 2 * REAL)
+    assert matlab_string() in written and np.array_equal(read_array(written, name="a.mat").values, 2 * REAL)
+
+
+@pytest.mark.parametrize("name", ["rec.deep.x", "runs(2).x", "trials{2}"])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_an_array_inside_a_struct_or_a_cell_is_read_and_replaced(name, compressed):
+    runs, trials = np.array([(COMPLEX,), (REAL,)], [("x", object)]), np.array(["first", REAL], object)
+    variables = {"rec": {"deep": {"x": REAL}, "unit": "V"}, "runs": runs, "trials": trials, "fs": 100.0}
+    content = matlab_file(variables, do_compression=compressed)
+    assert np.array_equal(read_array(content, name="a.mat", variable=name).values, REAL)
+    written = with_array(content, name, 2 * REAL)
+    assert np.array_equal(read_array(written, name="a.mat", variable=name).values, 2 * REAL)
+    kept = scipy_io.loadmat(io.BytesIO(written), simplify_cells=True)
+    assert (kept["fs"], kept["rec"]["unit"], kept["trials"][0]) == (100, "V", "first")
+    assert np.array_equal(kept["runs"][0]["x"], COMPLEX)
+
+
+def test_a_field_of_a_version_73_struct_is_read_and_replaced(tmp_path):
+    save_matlab_73(tmp_path / "a.mat", {"rec/x": REAL})
+    loaded = read_array(tmp_path / "a.mat", name="a.mat", variable="rec.x")
+    written = with_array((tmp_path / "a.mat").read_bytes(), loaded.variable, 2 * loaded.values)
+    assert np.array_equal(read_array(written, name="a.mat").values, 2 * REAL)

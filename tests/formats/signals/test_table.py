@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from restore.errors import RestoreError
 from restore.formats.signals.read import read_array
-from restore.formats.signals.roles import matrix_of, signal_columns, vectors_of
+from restore.formats.signals.roles import holds_codes, matrix_of, named_columns, signal_columns, vectors_of
 from restore.formats.signals.write import write_array, write_result
 
 nan = np.nan
@@ -111,6 +111,8 @@ def test_faults_are_located(text, message):
         ("1\n\nNaN\n\n3\n\n4\n", [1, nan, 3, 4]),
         ("#N/A\n1\nNA\nnull\n2\n", [nan, 1, nan, nan, 2]),
         ("1,5\n\n0,05\n2,5\n", [1.5, nan, 0.05, 2.5]),
+        ("v\n\n1\n2\n", [nan, 1, 2]),
+        ("NaN,\n1,5\n2,3\n3,4\n", [nan, nan, 1, 5, 2, 3, 3, 4]),
         ("1,,3,nan,5\n", [1, nan, 3, nan, 5]),
         ("t,v\n0,\n\n1,5\n,\n2,6\n", [nan, 5, 6]),
         ("0.1,7\n0.2,\n0.3,2\n", [7, nan, 2]),
@@ -122,7 +124,8 @@ def test_faults_are_located(text, message):
 )
 def test_gaps_against_decoration(text, signal):
     loaded = load(text, with_gaps=True)
-    np.testing.assert_array_equal(loaded.values[signal_columns(loaded, [])].ravel(), signal)
+    columns = signal_columns(loaded, [])[0] if len(loaded.values) > 1 else ...
+    np.testing.assert_array_equal(loaded.values[:, columns].ravel(), signal)
 
 
 @pytest.mark.parametrize(
@@ -146,10 +149,32 @@ def test_another_extension_gets_its_delimiter():
     assert rewritten("t\tv\n0\t1,25\n1\t\n", convert=True) == b"t,v\n0,1.25\n1,7.5\n"
 
 
-def test_uneven_times_are_noticed():
-    notices = []
-    signal_columns(load("time,v\n0,1\n1,\n5,2\n", with_gaps=True), notices)
-    assert "uneven" in notices[0]
+def test_a_quoted_cell_may_hold_line_breaks_but_a_stray_quote_joins_nothing():
+    text = 'note,v\n"two\r\n""quoted"", lines\n",\n5" pipe,2\nb,3\n6" pipe,4\n'
+    assert rewritten(text) == text.replace('\n",\n', '\n",7.5\n').encode()
+
+
+def test_one_long_line_is_filled():
+    assert rewritten("1.5,," * 30_000 + "2\n") == b"1.5,7.5," * 30_000 + b"2\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "is_codes"),
+    [
+        ("qc_flag", "0 1 2 3 4 5 6 7 8 9", True),
+        ("x", "0 1 0 0", True),
+        ("x", "200 404 500", True),
+        ("x", "20 21 22", False),
+        ("state", "0.5 1", False),
+    ],
+)
+def test_codes_are_told_from_measurements(header, cells, is_codes):
+    table = load(f"v,{header}\n" + "".join(f"1.5,{cell}\n" for cell in cells.split() * 9)).table
+    assert holds_codes(table, 1, table.values[:, 1], is_alone=False) == is_codes
+
+
+def test_a_header_in_a_comment_names_the_columns():
+    assert named_columns(load("# made by savetxt\n# t U I\n0 1.5 2\n1 2.5 3\n").table, ["i", "2"]) == [1, 2]
 
 
 @settings(max_examples=80, deadline=None, derandomize=True)
@@ -168,15 +193,15 @@ def test_written_text_reads_back_exactly(values, extension, unit):
     ("text", "signals", "notice"),
     [
         ("v,t\n5,0\n,1\n4,\n3,3\n", [0], "column 2 (t) is taken as the time"),
-        ("id,time (s),v\n1,0,5\n2,1,\n3,9,4\n", [0, 2], "column 2 (time (s)) are uneven"),
-        ("Elapsed time [ms],v\n0,5\n1,\n9,4\n", [1], "uneven"),
+        ("id,time (s),v\n1,0,5\n2,1,\n3,9,4\n", [0, 2], ""),
+        ("Elapsed time [ms],v\n0,5\n1,\n9,4\n", [1], ""),
         ("t,T\n0,20\n1,\n2,21\n", [1], ""),
         ("t,v,T\n0,1,20\n1,2,\n2,1,19\n", [1, 2], ""),
     ],
 )
 def test_a_time_column_is_known_wherever_it_stands(text, signals, notice):
     notices = []
-    assert signal_columns(load(text, with_gaps=True), notices)[1] == signals
+    assert signal_columns(load(text, with_gaps=True), notices)[0] == signals
     assert len(notices) == bool(notice) and notice in "".join(notices)
 
 

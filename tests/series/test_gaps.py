@@ -1,13 +1,20 @@
 import numpy as np
 import pytest
 from scipy import fft
+from scipy.signal import lfilter
 
 from restore import RestoreError, fill_gaps
+from restore.series import gaps
 from restore.sparse.bases import transform_length
+from restore.sparse.inputs import Settings
 
 TIME = np.arange(1000)
 SCATTERED = np.random.default_rng(0).random(1000) < 0.7
 BLOCKS = TIME % 170 > 150
+
+
+def normal(seed):
+    return np.random.default_rng(seed).standard_normal(1000)
 
 
 def cosines(seed=0):
@@ -112,3 +119,83 @@ def test_a_long_signal_of_prime_length_is_padded_unless_it_is_sparse_as_it_stand
         chosen = transform_length(signal, time[~missing])
         assert chosen == (fft.next_fast_len(length) if is_padded else length)
         assert np.std(fill_gaps(np.where(missing, np.nan, signal)).x - signal) < error
+
+
+def rms(error):
+    return np.sqrt(np.mean(np.abs(error) ** 2))
+
+
+@pytest.mark.parametrize("missing", [TIME % 3 == 1, BLOCKS], ids=["scattered", "blocks"])
+def test_the_mix_beats_the_cosines_on_a_resonance(missing):
+    signal = lfilter([1], np.poly([0.998 * np.exp(0.3j), 0.998 * np.exp(-0.3j)]), normal(3))
+    mix, cosines_only = (fill_gaps(np.where(missing, np.nan, signal), basis=basis).x for basis in ("auto", "dct"))
+    assert rms(mix - signal) < 0.8 * rms(cosines_only - signal)
+
+
+def test_a_given_lam_means_the_cosines_alone():
+    gappy = np.where(BLOCKS, np.nan, normal(4).cumsum())
+    assert np.array_equal(fill_gaps(gappy, lam=1).x, fill_gaps(gappy, lam=1, basis="dct").x)
+
+
+@pytest.mark.parametrize(("noise", "error"), [(0, 1e-9), (0.01, 0.05)])
+def test_a_ramp_stays_straight_to_its_ends(noise, error):
+    ramp, missing = 5 + 0.1 * TIME, BLOCKS | (TIME < 25) | (TIME > 960)
+    assert abs(fill_gaps(np.where(missing, np.nan, ramp + noise * normal(5))).x - ramp).max() < error
+
+
+def test_windows_leave_no_seam_and_follow_a_change(monkeypatch):
+    monkeypatch.setattr(gaps, "_WINDOW", 700)
+    monkeypatch.setattr(gaps, "_MARGIN", 150)
+    time = np.arange(3000)
+    signal, missing = np.sin(0.2 * time + 2e-5 * time**2), (time % 50 > 43) & (time < 2900)
+    result = fill_gaps(np.where(missing, np.nan, signal))
+    assert abs(result.x - signal).max() < 1e-3 and np.ndim(result.lam) == 0
+
+
+@pytest.mark.parametrize(("rows", "length"), [(2, 300), (20, 100)])
+def test_a_wide_matrix_is_filled_along_its_rows(rows, length):
+    whole = np.sin(TIME[:length] / 9 + 2 * np.arange(rows)[:, None])
+    gappy = whole.copy()
+    gappy[:2, 40:43] = np.nan
+    result = fill_gaps(gappy)
+    assert abs(result.x - whole).max() < 0.01 and "rows" in result.notices[0]
+
+
+def test_many_short_columns_stay_columns():
+    whole = np.arange(20.0)[:, None] + 50 * normal(6)[:40]
+    gappy = whole.copy()
+    gappy[7, 3] = np.nan
+    assert fill_gaps(gappy).x == pytest.approx(whole)
+
+
+def test_markers_and_long_holes():
+    signal = np.rint(100 * np.sin(TIME[:300] / 9)).astype(np.int16)
+    marked = np.where((TIME[:300] == 20) | (TIME[:300] // 30 == 5), np.int16(-9999), signal)
+    assert "--fill=-9999" in fill_gaps(marked).notices[0]
+    result = fill_gaps(marked, fill=-9999, max_hole=29)
+    assert result.x.dtype == np.int16 and abs(result.x[20] - signal[20]) <= 1
+    assert np.flatnonzero(result.x == -9999).tolist() == list(range(150, 180))
+
+
+def test_a_value_that_is_merely_the_largest_is_no_marker():
+    assert "no gaps" in fill_gaps(np.arange(900.0, 1000)).notices[0]
+
+
+def test_k_space_is_warned_of():
+    lines = np.exp(1j * np.outer(TIME[:20], [1, 2]))
+    lines[5] = np.nan
+    assert any("k-space" in notice for notice in fill_gaps(lines).notices)
+
+
+def test_a_period_stays_in_step_across_skipped_ticks():
+    ticks = np.flatnonzero(TIME % 37 > 4)
+    signal = np.sin(0.9 * ticks)
+    gappy = np.where(np.isin(ticks % 37, (5, 6, 36)) & (ticks > 40), np.nan, signal)
+    assert abs(gaps.fill_columns(gappy[:, None], Settings(), times=60.0 * ticks).x[:, 0] - signal).max() < 0.01
+
+
+def test_uneven_times_are_honoured():
+    times = np.random.default_rng(7).exponential(size=300).cumsum()
+    signal, missing = np.sin(times / 8), TIME[:300] % 10 == 4
+    filled = gaps.fill_columns(np.where(missing, np.nan, signal)[:, None], Settings(), times=times).x[:, 0]
+    assert abs(filled - signal).max() < 0.01

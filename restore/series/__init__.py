@@ -1,0 +1,1 @@
+"""Recorded signals, as arrays: clicks, gaps and the autoregression that serves both."""

@@ -1,0 +1,74 @@
+"""An array of several signals: which way they run, and which of their samples are marked."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from restore.errors import RestoreError
+
+_TOO_SHORT = 8  # so few samples are no signal, if the other axis is long
+_LONG = 16
+_CLEARLY_SMOOTHER = 0.8
+_MARKER = re.compile(r"-?(99+(\.9+)?|[678]999|8888|3276[78]|65535|214748364[78])")
+_HUGE = 1e20  # netCDF's and GrADS's marks lie beyond this
+_FAR = 0.5  # as a share of the range of the other values
+
+
+def runs_along_rows(samples: np.ndarray, missing: np.ndarray, notices: list[str]) -> bool:
+    """Signals are columns, but for a wide matrix that has only a few rows, or is smoother along them."""
+    if samples.ndim < 2 or len(samples) == 1:
+        return samples.ndim == 2
+    if samples.shape[1] <= len(samples) or samples.shape[1] < _LONG:
+        return False
+    if len(samples) >= _TOO_SHORT:
+        known = np.ma.masked_array(samples * 1.0, missing)
+        down, along = (np.ma.filled(np.abs(np.ma.diff(known, axis=axis)).mean(), np.inf) for axis in (0, 1))
+        if not along < _CLEARLY_SMOOTHER * down:
+            return False
+    notices.append(f"each of the {len(samples)} rows is taken as a signal.")
+    return True
+
+
+def signals_of(array: np.ndarray, along_rows: bool) -> np.ndarray:
+    """A view with a signal in each row."""
+    return array[None] if array.ndim == 1 else array if along_rows else array.T
+
+
+def marked(samples: np.ndarray, markers: float | Iterable[float] | None) -> np.ndarray:
+    """Where a sample has one of these values, as nearly as its type can hold them. A mask marks by itself."""
+    if isinstance(markers, np.ndarray) and markers.dtype == bool and markers.size == samples.size:
+        return markers.reshape(samples.shape)
+    try:
+        values = np.array([] if markers is None else list(markers) if np.iterable(markers) else [markers], float)
+    except (TypeError, ValueError):
+        raise RestoreError(f"a value that marks samples must be a number, not {markers!r}.") from None
+    with np.errstate(over="ignore"):
+        found = np.isin(samples, values.astype(samples.dtype) if samples.dtype.kind == "f" else values)
+    return found | np.isnan(samples) if np.isnan(values).any() else found
+
+
+def marker_notices(signals: np.ndarray, missing: np.ndarray) -> list[str]:
+    """A sentence for each value that lies far from all others, and is spelled like a logger's mark for no reading."""
+    counts: Counter[str] = Counter()
+    for column, gaps in zip(signals.T, missing.T, strict=True) if signals.dtype.kind in "iuf" else ():
+        known = column[~gaps]
+        for end in (known.min(), known.max()) if len(known) else ():
+            spelled = str(end).removesuffix(".0")
+            if _MARKER.fullmatch(spelled) or abs(float(end)) >= _HUGE:
+                rest = known[known != end].astype(float)
+                if len(rest) > 1 and np.abs(rest - float(end)).min() > _FAR * np.ptp(rest):
+                    counts[spelled] += len(known) - len(rest)
+    return [
+        f"{spelled} occurs {count:,} times, and is used as data. If it marks missing samples, give --fill={spelled}."
+        for spelled, count in counts.items()
+    ]
+
+
+def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The nearest that the type can hold."""
+    if dtype.kind in "iu":
+        limits = np.iinfo(dtype)
+        values = np.rint(values).clip(limits.min, np.nextafter(limits.max + 1.0, 0))
+    return values.astype(dtype)

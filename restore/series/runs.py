@@ -1,0 +1,42 @@
+"""Runs of consecutive samples."""
+
+from numbers import Integral
+
+import numpy as np
+
+from restore.errors import RestoreError
+from restore.series.clock import ticks_of
+
+
+def edges_of(mask: np.ndarray) -> np.ndarray:
+    """The start of each run of True and the place after it, in turn."""
+    padded = np.concatenate([[False], mask, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0]
+
+
+def runs_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of True starts, and how long it is."""
+    edges = edges_of(mask)
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def mask_of(starts: np.ndarray, lengths: np.ndarray, size: int) -> np.ndarray:
+    """True on these runs, which may overlap or reach past the end."""
+    places = np.arange(lengths.sum()) + (starts - (lengths.cumsum() - lengths)).repeat(lengths)
+    mask = np.zeros(size, bool)
+    mask[places[places < size]] = True
+    return mask
+
+
+def short_gaps(gaps: np.ndarray, times: np.ndarray | None, max_hole: int | None) -> np.ndarray:
+    """The gaps of at most `max_hole` samples. The ticks that a clock skipped in a gap count as its samples."""
+    if max_hole is None:
+        return gaps
+    if not isinstance(max_hole, Integral) or max_hole < 0:
+        raise RestoreError(f"max_hole must be a whole number of samples, not {max_hole!r}.")
+    starts, lengths = runs_of(gaps)
+    spans = lengths
+    if times is not None and (ticks := ticks_of(times)) is not None:
+        around = np.concatenate([[-1], ticks, [ticks[-1] + 1]])
+        spans = around[starts + lengths + 1] - around[starts] - 1
+    return mask_of(starts[spans <= max_hole], lengths[spans <= max_hole], len(gaps))

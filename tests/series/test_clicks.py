@@ -1,0 +1,136 @@
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import restore
+from restore import RestoreError, add_noise, denoise, detect
+from restore.image import pipeline
+
+SIZE = 3000
+TIME = np.arange(SIZE)
+PLACES = [211, 650, 790, 1555, 2380]
+BEATS = np.random.default_rng(0).normal(100, 5, 28).cumsum().astype(int)
+
+
+def noise(deviation):
+    return np.random.default_rng(1).normal(0, deviation, SIZE)
+
+
+def spikes(places, heights=1.0):
+    signal = np.zeros(SIZE)
+    signal[places] = heights
+    return signal
+
+
+TONES = np.sin(TIME / 7) + 0.5 * np.sin(TIME / 2.3) + noise(0.005)
+LINES = 50 + sum(
+    height * np.exp(-0.5 * ((TIME - at - 30.3) / 1.2) ** 2)
+    for at, height in zip(PLACES, range(40, 400, 80), strict=True)
+)
+CLEAN = {
+    "tones": TONES,
+    "a computed tone": np.sin(TIME / 7),
+    "a drift": TIME + noise(1),
+    "a random walk": noise(1).cumsum(),
+    "spectral lines": LINES + noise(1),
+    "steps": spikes(np.add(PLACES, 50), [20, -30, 12, 40, -9]).cumsum() + noise(1),
+    "coarse rounding": np.rint(3 * np.sin(TIME / 300) + noise(0.15)) / 2,
+    "impacts that ring": lfilter([1], [1, -1.2, 0.9], spikes(np.add(PLACES, 80))) + noise(0.005),
+    "slow decays": lfilter([1], [1, -0.85], spikes(np.add(PLACES, 80))) + noise(0.02),
+    "drum hits": lfilter([1], [1, -0.995], spikes(np.add(PLACES, 80))) * noise(1) + 0.1 * TONES,
+    "a narrow heartbeat": np.convolve(spikes(BEATS), [0.3, 1, 0.2], "same") + noise(0.02),
+    "nerve spikes": np.convolve(spikes(BEATS**2 % 71 * 40 + 60), [-0.3, -1, -0.3, 0.3, 0.2], "same") + noise(0.02),
+    "a sawtooth": TIME % 77 / 77,
+    "a constant": np.full(SIZE, 5.0),
+}
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_signal_stays(name):
+    result = denoise(CLEAN[name])
+    assert np.array_equal(result.image, CLEAN[name]) and result.damage is None
+
+
+@pytest.mark.parametrize("name", list(CLEAN)[:7])
+def test_clicks_of_every_length_go_and_nothing_else_changes(name):
+    clean = CLEAN[name]
+    hit = np.concatenate([at + np.arange(length) for length, at in enumerate(PLACES, 1)])
+    height = max(np.ptp(clean[:300]) * 2, 4)
+    noisy = clean + spikes(hit, height)
+    result = denoise(noisy)
+    assert np.flatnonzero(result.mask).tolist() == hit.tolist()
+    assert abs(result.image - clean).max() < height / 5 and np.array_equal(
+        np.delete(result.image - noisy, hit), np.zeros(SIZE - 15)
+    )
+    assert (result.damage, result.repaired, result.changed) == ("clicks", 15, 15)
+
+
+@pytest.mark.parametrize("places", [[500, 501, 512, 513], [500, 502], [500, 530, 531, 540]])
+def test_clicks_close_together(places):
+    assert np.flatnonzero(detect(TONES + spikes(places, 2)).mask).tolist() == places
+
+
+@pytest.mark.parametrize(("length", "place"), [(12, 5), (40, 0), (40, 39), (9000, 4500)])
+def test_a_glitch_in_a_short_log_at_an_end_or_between_blocks(length, place):
+    log = np.random.default_rng(2).normal(20, 0.1, length)
+    log[place] = 850
+    assert np.flatnonzero(detect(log).mask).tolist() == [place]
+
+
+@pytest.mark.parametrize("dtype", ["i2", "u2", ">i4", "f4"])
+def test_the_type_is_kept(dtype):
+    clean = (9000 + 3000 * TONES).astype(dtype)
+    result = denoise((clean + spikes(PLACES, 9000)).astype(dtype)).image
+    assert result.dtype == clean.dtype and abs(result - clean.astype(float)).max() < 100
+
+
+def test_polarity_and_sensitivity():
+    noisy = noise(1) + spikes(PLACES, [30, -30, 30, -30, 0])
+    noisy[2380] = 6.5
+    assert np.flatnonzero(detect(noisy, polarity="dark").mask).tolist() == [650, 1555]
+    assert np.flatnonzero(detect(noisy, polarity="bright", sensitivity=1.5).mask).tolist() == [211, 790, 2380]
+
+
+def test_a_beat_is_kept_with_a_notice_but_a_click_among_it_goes():
+    noisy = spikes(BEATS) + spikes([BEATS[9] + 45], -1) + noise(0.02)
+    result = denoise(noisy)
+    assert np.flatnonzero(result.mask).tolist() == [BEATS[9] + 45] and "--sensitivity 2" in result.notices[0]
+    assert detect(noisy, sensitivity=2).mask[BEATS].all()
+
+
+def test_holes_are_filled_and_a_mask_replaces_the_search():
+    noisy = TONES + spikes(PLACES, 3)
+    noisy[1000:1004] = np.nan
+    result = denoise(noisy)
+    assert result.damage == "clicks+holes" and abs(result.image - TONES).max() < 0.05
+    masked = denoise(noisy, mask=TIME == 211)
+    assert masked.detector == "mask" and np.flatnonzero(abs(masked.image - TONES) > 0.05).tolist() == PLACES[1:]
+
+
+def test_added_clicks_have_their_density_and_are_removed():
+    noisy = add_noise(TONES, 0.02, seed=3)
+    assert np.mean(noisy != TONES) == pytest.approx(0.02, abs=0.006)
+    assert np.array_equal(noisy, add_noise(TONES, "2%", seed=3)) and (add_noise(TONES, 0.1, kind="salt") >= TONES).all()
+    assert abs(denoise(noisy).image - TONES).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("signal", "options", "message"),
+    [
+        (np.empty(0), {}, "empty"),
+        (TONES * 1j, {}, "real"),
+        (TONES, {"mask": [1]}, "3000"),
+        (TONES, {"sensitivity": 0}, "positive"),
+    ],
+)
+def test_bad_signals(signal, options, message):
+    with pytest.raises(RestoreError, match=message):
+        denoise(signal, **options)
+
+
+def test_the_public_calls_keep_their_signatures_and_can_be_sent_to_a_process():
+    assert inspect.signature(restore.denoise) == inspect.signature(pipeline.denoise)
+    assert pickle.loads(pickle.dumps(restore.denoise)) is restore.denoise

@@ -11,48 +11,76 @@ _OLD, _NEW = 1, 2
 _AS_GOOD = 0.9  # a click must explain about as much as an impact would; a closer test follows once the taps are clean
 
 
-@kernel
 def filtered(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """The prediction error at each sample, with zeros for those that have too little past."""
-    order = len(taps) - 1
     error = np.zeros(len(signal))
-    backwards = taps[::-1].copy()
-    for first in range(len(signal) - order):
-        stretch, total = signal[first:], 0.0
-        for index in range(order + 1):
-            total += backwards[index] * stretch[index]
-        error[first + order] = total
+    _correlate(signal, taps[::-1].copy(), error[len(taps) - 1 :])
     return error
 
 
-@kernel
 def raised_near_peaks(usual: np.ndarray, error: np.ndarray) -> np.ndarray:
     """Beside a strong click, what is slight by comparison counts as usual, so that its run takes in nothing else."""
     raised = usual.copy()
+    _raise_near_peaks(usual, error, raised)
+    return raised
+
+
+def sweep(
+    added: np.ndarray,
+    error: np.ndarray,
+    usual: np.ndarray,
+    notable: np.ndarray,
+    limits: np.ndarray,
+    taps: np.ndarray,
+    whitening: np.ndarray,
+    threshold: float,
+) -> None:
+    """Go through a block, choose each run anew, and look for one wherever the error is above the `limits`.
+
+    `added` holds what the clicks added to the samples, and `error` is that of the samples without it. Both are updated.
+    `whitening` is the inverse Cholesky factor of the coupling between the samples of the longest run.
+    """
+    marks, scratch = (added != 0) * np.uint8(_OLD), np.empty((4, 2 * len(whitening) + len(added)))
+    _sweep(added, error, usual, notable, limits, taps, whitening, threshold, marks, scratch)
+
+
+@kernel
+def _correlate(signal: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for first in range(len(sums)):
+        stretch, total = signal[first:], 0.0
+        for index in range(len(weights)):
+            total += weights[index] * stretch[index]
+        sums[first] = total
+
+
+@kernel
+def _raise_near_peaks(usual: np.ndarray, error: np.ndarray, raised: np.ndarray) -> None:
     for at in range(len(error)):
         floor = _SLIGHT * abs(error[at])
         if floor > usual[at]:
             for near in range(max(0, at - _REACH), min(len(error), at + _REACH)):
                 raised[near] = max(raised[near], floor)
-    return raised
 
 
 @kernel
-def best_run(
-    error: np.ndarray, taps: np.ndarray, whitening: np.ndarray, first: int, last: int, usual: float, least: float
-) -> tuple[int, np.ndarray]:
+def _best_run(
+    error: np.ndarray,
+    taps: np.ndarray,
+    whitening: np.ndarray,
+    first: int,
+    last: int,
+    usual: float,
+    least: float,
+    scratch: np.ndarray,
+) -> tuple[int, int]:
     """Of the runs that start from `first` to `last`, the one whose refilling gains most, if that is above `least`.
 
-    Returns its start and what to add to its samples. The gain is the fall in the squared error, in units of `usual`²,
-    less a penalty for each sample. `whitening` is the inverse Cholesky factor of the coupling between a run's samples,
-    so that one product gives the gain of every length.
+    Returns its start and length, and leaves what to add to its samples in `scratch[0]`. The gain is the fall in the
+    squared error, in units of `usual`², less a penalty for each sample. One product gives the gain of every length.
     """
     longest = len(whitening)
-    slopes, parts, best_parts = np.zeros(last - first + longest), np.zeros(longest), np.zeros(longest)
-    for at in range(len(slopes)):
-        following = error[first + at :]
-        for lag in range(len(taps)):
-            slopes[at] += taps[lag] * following[lag]
+    change, parts, best_parts, slopes = scratch[0], scratch[1], scratch[2], scratch[3, : last - first + longest]
+    _correlate(error[first:], taps, slopes)
     stretch = error[first : last + longest + len(taps)]
     weight = 1.5 * longest
     power = weight - 0.8 * len(stretch)
@@ -75,15 +103,15 @@ def best_run(
                 lowest, best_start, best_length = cost, start, index + 1
                 for other in range(best_length):
                     best_parts[other] = parts[other]
-    change = np.zeros(best_length)
     for index in range(best_length):
+        change[index] = 0
         for other in range(index + 1):
             change[other] -= whitening[index, other] * best_parts[index]
-    return best_start, change
+    return best_start, best_length
 
 
 @kernel
-def sweep(
+def _sweep(
     added: np.ndarray,
     error: np.ndarray,
     usual: np.ndarray,
@@ -92,21 +120,16 @@ def sweep(
     taps: np.ndarray,
     whitening: np.ndarray,
     threshold: float,
+    marks: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    """Go through a block, choose each run anew, and look for one wherever the error is above the `limits`.
-
-    `added` holds what the clicks added to the samples, and `error` is that of the samples without it. Both are updated.
-    """
     longest, order = len(whitening), len(taps) - 1
-    marks = np.zeros(len(added), np.uint8)
-    for at in range(len(added)):
-        marks[at] = _OLD if added[at] else 0
     at, end = order + longest, len(added) - order - 2 * longest
     while at < end:
         if marks[at] == _OLD:
             first, last = at - 2, at
             while last < end and marks[last] == _OLD:
-                _shift(added, error, taps, last, added[last])
+                shift(added, error, taps, last, added[last])
                 marks[last] = 0
                 last += 1
         elif marks[at] == 0 and abs(error[at]) > max(limits[at], min(SUSPECT, threshold) * notable[at]):
@@ -115,16 +138,15 @@ def sweep(
         else:
             at += 1
             continue
-        start, change = best_run(
-            error, taps, whitening, first, last, usual[at], (threshold * notable[at] / usual[at]) ** 2
-        )
-        for index in range(len(change)):
-            _shift(added, error, taps, start + index, change[index])
+        least = (threshold * notable[at] / usual[at]) ** 2
+        start, length = _best_run(error, taps, whitening, first, last, usual[at], least, scratch)
+        for index in range(length):
+            shift(added, error, taps, start + index, scratch[0, index])
             marks[start + index] = _NEW
 
 
 @kernel
-def _shift(added: np.ndarray, error: np.ndarray, taps: np.ndarray, at: int, change: float) -> None:
+def shift(added: np.ndarray, error: np.ndarray, taps: np.ndarray, at: int, change: float) -> None:
     added[at] -= change
     for lag in range(len(taps)):
         error[at + lag] += taps[lag] * change

@@ -38,6 +38,7 @@ _LEAST_SIMULATED = 0.05  # so little noise may be real and yet not show
     help=f"One of: {', '.join(METHODS)}.  [default: auto]",
 )
 @detector_options
+@click.option("--grain", is_flag=True, help="Also smooth grain, whose strength is estimated. Any sample may change.")
 @max_hole_option
 @click.option("--mask", type=PATH, metavar="FILE", help="Fill where this picture is not black, instead of detecting.")
 @click.option("--reference", type=PATH, metavar="FILE|DIR", help="The clean originals, for PSNR, MSE and SSIM.")

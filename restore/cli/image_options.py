@@ -66,7 +66,8 @@ def detector_options(function: Function) -> Function:
             "--detector",
             type=OneOf(DETECTORS, "detector"),
             help="amf is the papers' adaptive median filter; extremes weighs samples at either end of the range; "
-            "outliers finds hot pixels and impulses of any value.  [default: auto; amf for a paper's method]",
+            "outliers finds every other kind of speck, even in a picture that looks clean.  "
+            "[default: auto; amf for a paper's method]",
         ),
         click.option(
             "--window",
@@ -79,7 +80,7 @@ def detector_options(function: Function) -> Function:
             "--sensitivity",
             type=POSITIVE,
             metavar="S",
-            help="For outliers: above 1 it misses fewer, below 1 it raises fewer false alarms.  [default: 1]",
+            help="Above 1 less damage is missed; below 1 there are fewer false alarms.  [default: 1]",
         ),
         click.option(
             "--polarity",

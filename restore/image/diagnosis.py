@@ -2,25 +2,31 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.rates import Rates, estimate_rates
 from restore.image.findings import Detector, Page
+from restore.image.grain import shows_grain
 from restore.image.levels import Range
 from restore.image.options import Settings
-from restore.image.outliers.survey import clear_outliers, extremes_tell_all, survey_outliers, within_reach
 from restore.image.papers.detector import median_detector
 from restore.image.sensor.channel import Channel
 from restore.image.sensor.frame import Frame
 from restore.image.sensor.mosaic import mosaic_period
 from restore.image.sensor.recognition import Kind, recognise
+from restore.image.specks.guard import Guarded
+from restore.image.specks.survey import SIDE, Survey, as_photograph, survey
 
 log = logging.getLogger("restore")
 
 _NOTHING_LEFT = 0.9  # a page of two levels with more noise than this holds no picture
+_LIKE_BLANK_GROUND = 0.55  # so much salt alone, or pepper alone, looks to the network like specks on blank ground
+_SEEN_FROM = 8 / SIDE**2  # the density of salt and pepper that the network cannot overlook
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Diagnosis:
     density: float | None = None
     """The estimated share of impulses, or None to report the share that is flagged."""
     notices: tuple[str, ...] = ()
+    soft: bool = False
+    """The specks have harmed many samples around them a little, and the mask covers those too."""
     frames: tuple[Frame, ...] = ()
     """For an instrument's frame, in place of a detector: each channel, which finds and repairs its own faults."""
     period: int = 1
@@ -59,6 +67,14 @@ class Case:
     def rates(self) -> Rates | None:
         return estimate_rates(self.stretched, self.settings.noise, insist=self.settings.detector == "extremes")
 
+    @cached_property
+    def photograph(self) -> Page:
+        return as_photograph(self.page)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self.photograph, self.settings.sensitivity)
+
     def diagnosis(self, name: str, *found: Any, **more: Any) -> Diagnosis:
         """For a detector that works on the picture's own contrast."""
         return Diagnosis(self.stretched, self.stretched.scale, name, *found, **more)
@@ -71,7 +87,17 @@ def diagnose(page: Page, settings: Settings, *, masked: bool = False) -> Diagnos
         first, *others = Channel.each_of(page.samples, page.unread)
         return case.diagnosis("mask", period=1 if others or page.quantum >= 1 else mosaic_period(first))
     found = (rule(case) for rule in _RULES[settings.detector or "auto"])
-    return next(filter(None, found), None) or case.diagnosis("extremes")
+    diagnosis = next(filter(None, found), None) or case.diagnosis("extremes")
+    if settings.grain or diagnosis.damage or not _is_grainy(page):
+        return diagnosis
+    return replace(
+        diagnosis, notices=(*diagnosis.notices, "it has grain but no impulses; denoise --grain smooths grain")
+    )
+
+
+def _is_grainy(page: Page) -> bool:
+    """Only an 8-bit picture's grain is worth a word: every instrument's frame has some, and it is data."""
+    return page.samples.dtype == np.uint8 and shows_grain(page.middle()[0])
 
 
 def _by_adaptive_median(case: Case) -> Diagnosis:
@@ -110,25 +136,59 @@ def _any_salt_and_pepper(case: Case) -> Diagnosis | None:
     if (rates := case.rates) is None:
         return None
     hopeless = rates.bilevel and rates.density > _NOTHING_LEFT
-    detector = None if hopeless else ExtremesDetector(rates, polarity=case.settings.polarity)
+    detector = (
+        None
+        if hopeless
+        else ExtremesDetector(rates, polarity=case.settings.polarity, sensitivity=case.settings.sensitivity)
+    )
     return case.diagnosis("extremes", detector, "salt-pepper", rates.density)
 
 
-def _only_salt_and_pepper(case: Case) -> Diagnosis | None:
-    settled = case.rates and extremes_tell_all(within_reach(case.page), case.settings.quantization)
-    return _any_salt_and_pepper(case) if settled else None
+def _salt_and_pepper(case: Case) -> Diagnosis | None:
+    """The exact detector, unless the network sees other damage, or a drawing where it should see noise."""
+    if case.settings.quantization or not (rates := case.rates) or not (found := _any_salt_and_pepper(case)):
+        return None
+    if not found.detector or min(case.page.samples.shape[:2]) < SIDE / 2:
+        return found
+    if np.ptp(rates.shares.mean(0)) > _LIKE_BLANK_GROUND:
+        agrees = case.survey.spared_form_a_picture
+    elif case.survey.is_noisy:
+        agrees = case.survey.is_exact
+    else:
+        agrees = rates.density < _SEEN_FROM or bool(case.settings.noise)
+    return replace(found, detector=Guarded(found.detector, rates, case.settings.sensitivity)) if agrees else None
 
 
-def _outliers(case: Case) -> Diagnosis | None:
-    options = {name: getattr(case.settings, name) for name in ("noise", "sensitivity", "polarity", "quantization")}
-    page = within_reach(case.page)
-    detector = (survey_outliers if case.settings.detector == "outliers" else clear_outliers)(page, **options)
-    return detector and Diagnosis(page, page.stretched().scale, "outliers", detector, "random", detector.density)  # type: ignore
+def _specks(case: Case) -> Diagnosis | None:
+    """The network finds them. Single samples have repairers of their own, which do better than it does."""
+    page, settings, asked = case.photograph, case.settings, case.settings.detector == "outliers"
+    if not (case.survey.is_noisy or asked):
+        return None
+    # Imported here, since salt and pepper and clean pictures need none of it.
+    from restore.image.specks.detector import SpeckDetector, by_network, repairer_by_network
+    from restore.image.specks.jpeg.repair import JpegRepairer
+    from restore.image.specks.random.repair import RandomRepairer
+
+    seen = case.survey
+    if not (seen.is_noisy and seen.has_single_samples):
+        damage, repairer, density = "specks", repairer_by_network(seen), None
+    elif jpeg := JpegRepairer.learn(page, seen, settings):
+        damage, repairer, density = "specks", jpeg, jpeg.density
+    else:
+        damage, repairer, density = "random", (random := RandomRepairer.learn(seen, settings)), random.density
+    detector = SpeckDetector(repairer, settings.sensitivity, settings.polarity, everywhere=not seen.is_noisy)
+    soft = repairer is by_network or isinstance(repairer, JpegRepairer)
+    return Diagnosis(page, page.scale, "outliers", detector, damage, density, soft=soft)
+
+
+def _nothing(case: Case) -> Diagnosis:
+    doubt = "it may have a few specks, or they may belong to the picture; --sensitivity 2 removes them"
+    return case.diagnosis("extremes", notices=(doubt,) * (case.settings.sensitivity == 1 and case.survey.is_doubtful))
 
 
 _RULES: dict[str, tuple[Callable[[Case], Diagnosis | None], ...]] = {
-    "auto": (_measurement, _only_salt_and_pepper, _outliers, _any_salt_and_pepper),
-    "outliers": (_measurement, _outliers),
+    "auto": (_measurement, _salt_and_pepper, _specks, _nothing),
+    "outliers": (_measurement, _specks),
     "extremes": (_any_salt_and_pepper,),
     "amf": (_by_adaptive_median,),
 }

@@ -84,6 +84,11 @@ class Page:
         across = min(_PATCHES // down, max(1, width // _PATCH_SIDE))
         return [(rows, columns) for rows in _spread(height, down) for columns in _spread(width, across)]
 
+    def middle(self) -> np.ndarray:
+        """The planes of a square from the middle of the page, on the grid of JPEG's blocks."""
+        top, left = (max(0, length - _PATCH_SIDE) // 32 * 16 for length in self.samples.shape[:2])
+        return self.planes(slice(top, top + _PATCH_SIDE), slice(left, left + _PATCH_SIDE))
+
     def patches(self) -> list[np.ndarray]:
         """The planes of `windows`. They are shared between callers, so leave them as they are."""
         return self._patches
@@ -131,6 +136,12 @@ class Findings:
     """The guess is the answer, which no fill can better."""
     ringing: np.ndarray | None = None
     """True at the further samples from which a final guess has cleaned JPEG's ringing."""
+
+    def within(self, allowed: np.ndarray, planes: np.ndarray) -> "Findings":
+        """The findings that leave the tile's `planes` as they are wherever no change is `allowed`."""
+        guess = None if self.guess is None else np.where(allowed, self.guess, planes)
+        ringing = None if self.ringing is None else self.ringing & allowed
+        return replace(self, mask=self.mask & allowed, guess=guess, ringing=ringing)
 
 
 Detector = Callable[[np.ndarray], Findings]

@@ -53,6 +53,7 @@ class Settings:
     polarity: str = "both"
     quantization: list[Any] | None = None
     workers: int | None = None
+    grain: bool = False
 
     def __post_init__(self) -> None:
         self.method = find_method(self.method)

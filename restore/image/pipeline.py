@@ -95,7 +95,10 @@ def detect(
     run = _Run(array, None, value_range, settings, Markers.checked(array, nodata, fill), across_frames)
     for _ in run.tiles(PageRepair.detect, progress):
         pass
-    return run.detection()
+    found = run.detection()
+    if run.soft and found.damage:
+        found.notices.append("the mask also covers the faint rims of the specks, so denoise does better without it")
+    return found
 
 
 def denoise(
@@ -120,6 +123,7 @@ def denoise(
     fill: Values = None,
     max_hole: int | None = None,
     across_frames: bool = False,
+    grain: bool = False,
 ) -> Restoration:
     """Remove impulse noise. Samples not judged to be noise come back bit for bit; NaN and infinity are holes.
 
@@ -144,7 +148,7 @@ def denoise(
         The stop rule. `tol` bounds the relative change of a preset's functional or, for "auto",
         the last step as a share of the range.
     sensitivity : float
-        Above 1 the outlier detector flags more, below 1 less.
+        Above 1 more is taken for damage, below 1 less. The adaptive median filter ignores it.
     polarity : {"both", "bright", "dark"}
         The sign of the impulses to look for.
     value_range : (low, high), optional
@@ -163,6 +167,8 @@ def denoise(
         Holes wider than so many pixels are left as they are.
     across_frames : bool
         Judge each page of a stack against the two before and the two after it as well.
+    grain : bool
+        Also smooth grain, whose strength is estimated. Any sample may change.
 
     Examples
     --------
@@ -180,6 +186,7 @@ def denoise(
         alpha=alpha,
         tol=tol,
         max_iter=max_iter,
+        grain=grain,
         sensitivity=sensitivity,
         polarity=polarity,
         quantization=quantization,
@@ -193,7 +200,7 @@ def denoise(
     for place, tile in run.tiles(PageRepair.repair, progress):
         if tile.samples is not None:
             before = colour_pages(result)[place]
-            changed += int(np.count_nonzero((before != tile.samples) & tile.mask))
+            changed += int(np.count_nonzero((before != tile.samples) & (tile.mask | ~np.isnan(before))))
             before[...] = tile.samples
         effort, deringed = effort.beside(tile.effort), deringed or tile.deringed
     return Restoration(
@@ -241,6 +248,7 @@ class _Run:
         self._levels = find_range(self.pages if stated is not None else markers.readings(self.pages), stated)
         self._diagnoses: dict[int, tuple[str, float | None, tuple[str, ...]]] = {}
         self._damage: set[str] = set()
+        self.soft = False
         self._notices = [notice] if (notice := reading_notice(array)) else []
         if across_frames and len(self.pages) == 1:
             self._notices.append("--across-frames needs a stack, so this single frame was judged by itself")
@@ -254,6 +262,7 @@ class _Run:
         plan = PageRepair.plan(page, gaps, given, self._settings)
         notices = (*plan.diagnosis.notices, *filter(None, [self._markers.notice(gaps)]))
         self._diagnoses[number] = plan.diagnosis.name, plan.diagnosis.density, notices
+        self.soft |= plan.diagnosis.soft
         return plan
 
     def _page(self, number: int) -> tuple[Page, Gaps]:

@@ -9,6 +9,7 @@ from restore.image.fill.guess import first_guess
 from restore.image.fill.refine import refine
 from restore.image.fill.steer import MAX_STEPS, TOLERANCE
 from restore.image.findings import Findings, Page
+from restore.image.grain import smooth_grain
 from restore.image.holes import Gaps
 from restore.image.levels import WHITE, to_dtype
 from restore.image.options import Settings
@@ -76,11 +77,13 @@ class PageRepair:
         found, damage, repaired, raw = self._findings(tile)
         unfilled, effort = _may_change(found), Effort()
         mask = _core(unfilled | repaired, tile)
-        if not mask.any():
+        if not (mask.any() or self.settings.grain):
             return RepairedTile(mask)
         if _core(unfilled, tile).any():
             filled, effort = self._filled(raw, found, _planes(self.gaps.nodata, tile))
             raw = np.where(unfilled, filled, raw)
+        if self.settings.grain:
+            raw = self._without_grain(raw, _planes(self.gaps.nodata, tile))
         return RepairedTile(mask, _core(raw, tile), damage, effort, deringed=found.ringing is not None)
 
     def _findings(self, tile: Tile) -> tuple[Findings, frozenset[str], np.ndarray, np.ndarray]:
@@ -130,6 +133,18 @@ class PageRepair:
         if self.diagnosis.frames and not found.mask.all():
             bounds = np.array([raw[~found.mask].min(), raw[~found.mask].max()], np.float64)  # no overshoot at edges
         return scale.unscale(np.clip(filled, *scale.scale(bounds)), raw.dtype), effort
+
+    def _without_grain(self, raw: np.ndarray, nodata: np.ndarray | None) -> np.ndarray:
+        scale, period = self.diagnosis.fill_scale, self.diagnosis.period
+        planes = np.clip(np.nan_to_num(scale.scale(raw)), -_FAR_OUT, _FAR_OUT)
+        if nodata is not None:
+            planes = first_guess(planes, np.ascontiguousarray(nodata))
+        smooth = np.empty_like(planes)
+        for row, column in np.ndindex(*np.minimum(raw.shape[1:], period)):
+            colour = np.s_[:, row::period, column::period]
+            smooth[colour] = smooth_grain(np.ascontiguousarray(planes[colour]))
+        kept = (smooth == planes) | (False if nodata is None else nodata)
+        return np.where(kept, raw, scale.unscale(np.clip(smooth, planes.min(), planes.max()), raw.dtype))
 
     def _fill(self, raw: np.ndarray, found: Findings) -> tuple[np.ndarray, Effort]:
         page, scale = self.diagnosis.page, self.diagnosis.fill_scale

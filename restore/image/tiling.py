@@ -21,20 +21,20 @@ class Tile(NamedTuple):
     """The core, within the tile."""
 
 
-def cut(height: int, width: int) -> list[Tile]:
+def cut(height: int, width: int, *, side: int | None = None, overlap: int = OVERLAP) -> list[Tile]:
     """Tiles of nearly equal size whose cores cover the page exactly once."""
     return [
         Tile((rows[0], columns[0]), (rows[1], columns[1]), (rows[2], columns[2]))
-        for rows in _spans(height)
-        for columns in _spans(width)
+        for rows in _spans(height, side or TILE_SIDE, overlap)
+        for columns in _spans(width, side or TILE_SIDE, overlap)
     ]
 
 
-def _spans(length: int) -> list[tuple[slice, slice, slice]]:
-    count = math.ceil(length / TILE_SIDE)
+def _spans(length: int, side: int, overlap: int) -> list[tuple[slice, slice, slice]]:
+    count = math.ceil(length / side)
     edges = [round(k * length / count / _GRID) * _GRID for k in range(count)] + [length]
     spans = []
     for start, stop in pairwise(edges):
-        first, last = max(0, start - OVERLAP), min(length, stop + OVERLAP)
+        first, last = max(0, start - overlap), min(length, stop + overlap)
         spans.append((slice(first, last), slice(start, stop), slice(start - first, stop - first)))
     return spans

@@ -35,7 +35,7 @@ def _noise_parts(record: Record) -> list[str]:
 
 def _detect_parts(record: Record) -> list[str]:
     if not record["flagged"]:
-        return [_nothing_found(record)]
+        return ["no impulses found"]
     density = cell("density", record["density"])
     return [f"{record['flagged']:,} samples flagged by {record['detector']}, density {density}"]
 
@@ -58,20 +58,14 @@ def _denoise_parts(record: Record) -> list[str]:
 def _repairs(record: Record) -> str:
     noise = f"{cell('density', record['density'])} {'simulated noise' if record['simulated'] else 'noise'}"
     found = "on the mask" if record["detector"] == "mask" else noise
-    return f"{record['repaired']:,} samples repaired by {record['method']} ({found}) in {record['seconds']:.2f} s"
+    done = f"{record['repaired']:,} samples repaired by {record['method']} ({found})"
+    return f"{done if record['repaired'] else 'grain smoothed'} in {record['seconds']:.2f} s"
 
 
 def _nothing_repaired(record: Record) -> str:
     if record["detector"] == "mask":
         return "unchanged, the mask leaves nothing to fill"
-    return f"unchanged, {_nothing_found(record)}"
-
-
-def _nothing_found(record: Record) -> str:
-    advice = (
-        "a higher --sensitivity with --detector outliers" if record["detector"] == "outliers" else "--detector outliers"
-    )
-    return f"no impulses found (for faint ones, try {advice})"
+    return "unchanged, no impulses found"
 
 
 def _errors(record: Record) -> str:

@@ -28,6 +28,15 @@ def text_page():
     return np.array(page)
 
 
+def hatched():
+    """A pen drawing: patches of thin parallel strokes on white."""
+    canvas, rng = Image.new("L", (768, 576), 255), np.random.default_rng(0)
+    for x, y, slope in rng.uniform((0, 0, -60), (700, 500, 60), (60, 3)):
+        for step in range(0, 90, 9):
+            ImageDraw.Draw(canvas).line((x + step, y, x + step + slope, y + 70), 0, 3)
+    return np.where(np.array(canvas.reduce(3)) > 128, 255, 0).astype(np.uint8)
+
+
 def salted(clean, density, seed=0, pepper_share=0.5):
     draw = np.random.default_rng(seed).random(clean.shape)
     return np.where(draw < density * pepper_share, 0, np.where(draw < density, 255, clean)).astype(np.uint8)

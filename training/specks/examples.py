@@ -22,8 +22,6 @@ class Example(NamedTuple):
     """How far the specks moved each sample."""
     kinds: np.ndarray
     """The `Kind` of each pixel's place."""
-    grain: np.ndarray
-    """The deviation of the grain at each pixel."""
 
 
 def _salt_share(rng: Random) -> float:
@@ -31,7 +29,9 @@ def _salt_share(rng: Random) -> float:
 
 
 def _salt_pepper(clean: np.ndarray, shape: tuple, rng: Random, density: float | None = None) -> np.ndarray:
-    density = density or pick(rng, (log_uniform(rng, 0.001, 0.95), *[log_uniform(rng, 0.02, 0.55)] * 3))
+    density = density or pick(
+        rng, (log_uniform(rng, 0.001, 0.1), rng.uniform(0.3, 0.97), *[log_uniform(rng, 0.02, 0.5)] * 4)
+    )
     hit = rng.random(shape if rng.random() < 0.93 else (*shape[:2], 1)) < density
     return np.where(hit, np.float32(255) * (rng.random(shape) < _salt_share(rng)), clean)
 
@@ -55,7 +55,7 @@ def _blobs(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
     side, largest, salt = len(clean), pick(rng, (2, 3, 3, 3, 4, 4, 6)), _salt_share(rng)
     cover, values = np.zeros((side + 8, side + 8, 1), np.float32), np.zeros((side + 8, side + 8, 3), np.float32)
     whole, coloured = pick(rng, (1, 1, 0.85, 0.65)), shape[2] == 3 and rng.random() < 0.25
-    for y, x in rng.integers(0, side, (1 + int(side**2 * log_uniform(rng, 0.0004, 0.1 / largest**1.5)), 2)):
+    for y, x in rng.integers(0, side, (1 + int(side**2 * log_uniform(rng, 0.0003, 0.1 / largest**1.5)), 2)):
         height, width = rng.integers(1, largest + 1, 2)
         spot = np.ones((height, width)) if whole == 1 else rng.random((height, width)) < whole
         if min(height, width) > 2 and whole < 1:
@@ -65,7 +65,7 @@ def _blobs(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
         colour = 255 * (rng.permutation(3) == 0) if coloured else 255 * (rng.random() < salt)
         values[near] = np.where(cover[near] > 0, values[near], colour)
         cover[place] = spot[..., None]
-    if coloured or rng.random() < 0.3:
+    if coloured or rng.random() < 0.4:
         cover = (ndimage.gaussian_filter(cover, rng.uniform(0.4, 0.9), axes=(0, 1)) * rng.uniform(1, 1.6)).clip(0, 1)
     if rng.random() < 0.3:
         values, cover = np.abs(values - rng.uniform(0, 50)), cover * rng.uniform(0.6, 1)
@@ -84,10 +84,10 @@ def _lattice(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
 
 _DAMAGE = (
     # What makes it, its kind while the picture stays as it is, and its share on photographs and on other scenes.
-    (_salt_pepper, Kind.SALT_PEPPER, 0.56, 0.35),
-    (_random_values, Kind.RANDOM, 0.16, 0.12),
-    (_mixed, Kind.RANDOM, 0.06, 0.01),
-    (_blobs, Kind.SPECKS, 0.2, 0.52),
+    (_salt_pepper, Kind.SALT_PEPPER, 0.53, 0.3),
+    (_random_values, Kind.RANDOM, 0.14, 0.14),
+    (_mixed, Kind.RANDOM, 0.05, 0.01),
+    (_blobs, Kind.SPECKS, 0.26, 0.55),
     (_lattice, Kind.SPECKS, 0.02, 0.0),
 )
 
@@ -111,20 +111,20 @@ def example(photos: Photos, side: int, rng: Random) -> Example:
     shares = [row[2 if scene is photograph else 3] for row in _DAMAGE]
     damage, kind = _DAMAGE[rng.choice(len(_DAMAGE), p=shares)][:2] if rng.random() < speckled else (None, Kind.CLEAN)
     factor, how = 1.0, pick(rng, _FILTERS)
-    if rng.random() < (0.66 if damage is _salt_pepper else 0.27):
+    if rng.random() < (0.62 if damage is _salt_pepper else 0.1 if damage is _mixed else 0.27):
         factor = pick(rng, (log_uniform(rng, 0.45, 3), log_uniform(rng, 0.7, 1.7), log_uniform(rng, 0.7, 1.7)))
         if rng.random() < 0.1:
             factor, how = pick(rng, (2, 2, 2, 3)), Image.NEAREST
     source = int(side / factor) + 3
-    clean, grey = scene(photos, source, rng), rng.random() < 0.48
+    clean, grey = scene(photos, source, rng), rng.random() < 0.4
     bilevel = bool(np.isin(clean, (0, 255)).all())
-    shape = (source, source, 1 if grey or rng.random() < (0.9 if bilevel else 0.3) else 3)
+    shape = (source, source, 1 if grey or rng.random() < (0.8 if bilevel else 0.25) else 3)
     clean = clean[..., 1:2].repeat(3, 2) if grey else clean
     grainy = clean
     if rng.random() < (0.22 if scene is photograph else 0.12):
         grain = rng.normal(0, log_uniform(rng, 2, 32), shape)
         grainy = (clean + grain * (np.sqrt(clean / 128) if rng.random() < 0.2 else 1)).clip(0, 255)
-    twins = [damage(grainy, shape, rng) if damage else grainy, grainy, clean]
+    twins = [damage(grainy, shape, rng) if damage else grainy, grainy]
     if rng.random() < 0.04:  # made grey, or given less contrast, after the damage
         weights = np.outer((0.3, 0.59, 0.11), np.ones(3)) if shape[2] == 3 else rng.uniform(0.7, 0.95) * np.eye(3)
         lift = rng.uniform(0, 255 - 255 * weights[:, 0].sum() + 1e-3)
@@ -133,7 +133,7 @@ def example(photos: Photos, side: int, rng: Random) -> Example:
     if factor != 1:
         if rng.random() < 0.1:
             settings = _jpeg_settings(rng)
-            twins[:2] = (_jpeg(twin, settings) for twin in twins[:2])
+            twins = [_jpeg(twin, settings) for twin in twins]
             kind = kind and Kind.SPECKS
         y, x = rng.uniform(0, 2, 2)
         box = (x, y, x + side / factor, y + side / factor)
@@ -141,9 +141,9 @@ def example(photos: Photos, side: int, rng: Random) -> Example:
         kind = kind and (kind if how == Image.NEAREST and factor < 1 else Kind.SPECKS)
     twins = [twin[:side, :side] for twin in twins]
     kinds = np.full((side, side), kind, np.int64)
-    if rng.random() < 0.1:
+    if rng.random() < 0.13:
         _add_margin(twins, kinds, rng)
-    picture, twin = twins[:2]
+    picture, twin = twins
     if rng.random() < 0.36:
         settings = _jpeg_settings(rng)
         picture, twin = _jpeg(picture, settings), _jpeg(twin, settings)
@@ -151,8 +151,7 @@ def example(photos: Photos, side: int, rng: Random) -> Example:
     error = np.abs(picture.astype(np.float32) - twin)
     if error.max() < _VISIBLE:
         kinds[:] = Kind.CLEAN
-    grain = np.sqrt(ndimage.uniform_filter(np.square(twins[1].astype(np.float32) - twins[2]).mean(2), 9).clip(0))
-    return Example(*(part.transpose(2, 0, 1) for part in (picture, twins[1], error)), kinds, grain)
+    return Example(*(part.transpose(2, 0, 1) for part in (picture, twins[1], error)), kinds)
 
 
 def _add_margin(twins: list[np.ndarray], kinds: np.ndarray, rng: Random) -> None:

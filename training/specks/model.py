@@ -25,20 +25,22 @@ def _doubled(x: Tensor) -> Tensor:
 class Judge(nn.Module):
     """From a picture (n, 3, h, w) in [0, 1], with sides that are multiples of 8, to answers for each 4×4 cell.
 
-    They are the logits of each `Kind` and log(1 + the grain's deviation). The features for `Mender` follow.
+    They are the logits of each `Kind`. The features for `Mender` follow.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self.fine, self.middle, self.coarse = _block(8, _FINE), _block(_FINE, _MIDDLE, 2), _block(_MIDDLE, _COARSE, 2)
+        self.fine, self.middle, self.coarse = _block(12, _FINE), _block(_FINE, _MIDDLE, 2), _block(_MIDDLE, _COARSE, 2)
         self.wide, self.mixed = _block(_COARSE, _COARSE, 2), _block(_COARSE, _COARSE)
-        self.answers = nn.Conv2d(_COARSE, len(Kind) + 1, 1)
+        self.answers = nn.Conv2d(_COARSE, len(Kind), 1)
 
     def forward(self, picture: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         # Whether a sample is exactly black or white decides the kind, and is too fine a difference to learn.
-        extreme = (255 * (2 * picture - 1).abs() - 254).relu()
-        marks = [extreme[:, 1:2], (extreme[:, :1] + extreme[:, 2:]) / 2]
-        fine = self.fine(torch.cat([2 * picture - 1, _detail(picture), *marks], 1))
+        extreme = (255 * (2 * picture - 1).abs() - 254).clamp(0, 1).round()
+        inner = 1 - extreme
+        sums = F.avg_pool2d(torch.cat([inner * picture, inner], 1), 3, 1, 1).split(3, 1)
+        inner_detail = 6 * inner * (picture - sums[0] / (sums[1] + 1e-6))  # of what salt and pepper has spared
+        fine = self.fine(torch.cat([2 * picture - 1, _detail(picture), extreme, inner_detail], 1))
         middle = self.middle(fine)
         coarse = self.coarse(middle)
         coarse = coarse + _doubled(self.wide(coarse))

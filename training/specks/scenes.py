@@ -21,7 +21,7 @@ def log_uniform(rng: Random, low: float, high: float) -> float:
     return low * (high / low) ** rng.random()
 
 
-def pick(rng: Random, choices: tuple | list):
+def pick(rng: Random, choices: tuple | list | str):
     return choices[rng.integers(len(choices))]
 
 
@@ -46,6 +46,7 @@ def _font(face: str, size: int) -> ImageFont.FreeTypeFont:
 def print_on(picture: Image.Image, rng: Random, ink: object, largest: int = 50) -> Image.Image:
     """Lines of text, some of them dot leaders, some ruled."""
     draw, size = ImageDraw.Draw(picture), round(log_uniform(rng, 8, largest))
+    draw.fontmode = pick(rng, "LL1")  # old plotting programs draw letters one pixel thin, without smoothing
     font, count = _font(pick(rng, _FACES), size), 3 * picture.width // size + 4
     leaders, ruled = pick(rng, (0.05, 0.05, 0.05, 0.8)), rng.random() < 0.15
     for y in range(-rng.integers(size), picture.height, int(size * log_uniform(rng, 1.05, 2.6))):
@@ -64,12 +65,18 @@ def _smooth_field(side: int, rng: Random, cells: int = 4) -> np.ndarray:
     return np.array(coarse.resize((side, side), Image.BICUBIC))
 
 
+def _peakiness(crop: np.ndarray) -> float:
+    green = crop[..., 1].astype(np.float32)
+    down, across = green[2:-2:2, 2:-2:2] - green[:-4:2, 2:-2:2], green[2:-2:2, 2:-2:2] - green[2:-2:2, :-4:2]
+    return float(np.abs(down * across).sum())
+
+
 def photograph(photos: Photos, side: int, rng: Random) -> np.ndarray:
     sizes = pick(rng, photos)
     photo = pick(rng, [size for size in sizes if min(size.shape[:2]) > side])
-    corners = rng.integers(0, np.array(photo.shape[:2]) - side, (pick(rng, (1, 2, 4)), 2))
+    corners = rng.integers(0, np.array(photo.shape[:2]) - side, (pick(rng, (1, 2, 3, 8)), 2))
     crops = [photo[y : y + side, x : x + side] for y, x in corners]
-    patch = max(crops, key=lambda crop: np.abs(np.diff(crop[::4, :, 1].astype(int))).sum())  # detail teaches more
+    patch = max(crops, key=_peakiness)  # glints and gravel teach more than sky
     patch = np.rot90(patch, rng.integers(4))[..., rng.permutation(3)]
     if rng.random() < 0.05:
         lettered = print_on(Image.fromarray(np.ascontiguousarray(patch)), rng, pick(rng, ("white", "black")), 30)
@@ -91,6 +98,9 @@ def _on_paper(ink: np.ndarray, rng: Random) -> np.ndarray:
         paper, dark = 255, 0
     else:
         paper, dark = rng.uniform(190, 250) + rng.uniform(-12, 5, 3), rng.uniform(0, 70) + rng.uniform(0, 25, 3)
+    if rng.random() < 0.12:  # coloured ink, as on a terminal or a plot
+        dark = 255 * rng.permutation([0, rng.random() < 0.5, pick(rng, (1, rng.random()))])
+        paper = pick(rng, (0, 255, paper))
     page = np.broadcast_to(paper + ink[..., None].astype(np.float32) * (dark - paper), (*ink.shape, 3))
     return (255 - page if rng.random() < 0.12 else page).astype(np.float32)
 
@@ -130,8 +140,17 @@ def _stipple(side: int, rng: Random) -> np.ndarray:
     return (ndimage.gaussian_filter(ink, width) * (1 + 9 * width**2)).clip(0, 1)
 
 
+def _ridges(side: int, rng: Random) -> np.ndarray:
+    """Winding stripes with breaks and forks, as in a fingerprint or an engraving."""
+    y, x = np.indices((side, side)) * 2 * np.pi / log_uniform(rng, 4, 14)
+    angle, roughness = rng.uniform(0, np.pi), ndimage.gaussian_filter(rng.normal(0, 4, (side, side)), 1.5)
+    phase = x * np.cos(angle) + y * np.sin(angle) + rng.uniform(3, 15) * _smooth_field(side, rng, 3)
+    ink = 0.5 + 2 * (np.sin(phase) + rng.uniform(0, 1) * roughness + rng.uniform(-0.5, 0.4))
+    return (ink.clip(0, 1) * (_smooth_field(side, rng, 2) > rng.uniform(-0.3, 0.5))).astype(np.float32)
+
+
 def drawing(photos: Photos, side: int, rng: Random) -> np.ndarray:
-    ink = _strokes(side, rng)
+    ink = (_ridges if rng.random() < 0.15 else _strokes)(side, rng)
     if rng.random() < 0.3:
         ink = np.maximum(ink * (_smooth_field(side, rng) > 0.4), _stipple(side, rng))
     if rng.random() < 0.25:
@@ -171,20 +190,40 @@ def dithered(photos: Photos, side: int, rng: Random) -> np.ndarray:
     return np.array(result, np.float32)[16:, 8:-8]  # error diffusion needs some rows to settle
 
 
+def gravel(photos: Photos, side: int, rng: Random) -> np.ndarray:
+    """Pebbles, petals or leaves that cover each other, seen through a lens, over all or part of a photograph."""
+    ground = photograph(photos, side, rng)
+    canvas = Image.fromarray(ground.astype(np.uint8)).resize((2 * side, 2 * side))
+    draw, smallest, spread = ImageDraw.Draw(canvas), log_uniform(rng, 0.8, 3), rng.uniform(15, 70)
+    count = min(int(side**2 * log_uniform(rng, 0.2, 1.5) / smallest**2), 1200)
+    centres, field = rng.integers(0, 2 * side, (count, 2)), _smooth_field(2 * side, rng)
+    radii = (smallest / rng.random((count, 1)) ** 0.45).clip(0, side / 5) * rng.uniform(0.6, 1.4, (count, 2))
+    tones = ground.mean((0, 1)) + rng.normal(0, 20) + rng.normal(0, spread, (count, 1)) + rng.normal(0, 8, (count, 3))
+    kept = field[*centres.T] > rng.uniform(-0.3, 0.5)
+    for box, tone in zip(np.c_[centres - radii, centres + radii][kept], tones.clip(0, 255)[kept], strict=True):
+        draw.ellipse(box.tolist(), tuple(tone.astype(int).tolist()))
+    return np.array(canvas.resize((side, side), pick(rng, (Image.LANCZOS, Image.BILINEAR))), np.float32)
+
+
 def star_field(photos: Photos, side: int, rng: Random) -> np.ndarray:
-    """Points of light that came through a lens, most of them faint."""
-    points, count = np.zeros((side, side)), 2 + int(side**2 * log_uniform(rng, 0.001, 0.03))
-    points[*rng.integers(0, side, (2, count))] = 40 / rng.random(count)
-    light = ndimage.gaussian_filter(points, rng.uniform(0.6, 1.4)) + rng.uniform(2, 50) * _smooth_field(side, rng, 2)
-    light = light[..., None] * rng.uniform(0.8, 1.2, 3) + rng.normal(0, rng.uniform(0.5, 4), (side, side, 1))
+    """Stars and small galaxies that came through a lens, each in its own tint, and most of them faint."""
+    light = rng.uniform(2, 50) * _smooth_field(side, rng, 2)[..., None] * rng.uniform(0.8, 1.2, 3)
+    seeing, tints = rng.uniform(0.5, 1.4), pick(rng, (0, 0.15, 0.35))
+    for widths in ((seeing, seeing), *(seeing + rng.exponential(0.7, (2, 2)))):
+        points, count = np.zeros((side, side, 3)), 1 + int(side**2 * log_uniform(rng, 0.0005, 0.02))
+        brightness = 40 * np.prod(widths) / rng.random((count, 1)) * np.exp(rng.normal(0, tints, (count, 3)))
+        points[*rng.integers(0, side, (2, count))] = brightness
+        light = light + ndimage.gaussian_filter(points, widths, axes=(0, 1))
+    light = light + rng.normal(0, rng.uniform(0.5, 5), (side, side, pick(rng, (1, 3))))
     return light.clip(0, 255).astype(np.float32)
 
 
 SCENES = (
     # What makes it, its share of the examples, and the chance that it gets specks.
-    (photograph, 0.67, 0.78),
+    (photograph, 0.62, 0.76),
+    (gravel, 0.03, 0.25),
     (printed_page, 0.15, 0.68),
-    (drawing, 0.1, 0.45),
-    (dithered, 0.065, 0.0),
-    (star_field, 0.015, 0.0),
+    (drawing, 0.09, 0.45),
+    (dithered, 0.075, 0.0),
+    (star_field, 0.035, 0.0),
 )

@@ -18,20 +18,19 @@ from training.specks.examples import example
 from training.specks.model import Judge, Mender
 from training.specks.scenes import load_photos
 
-STEPS = 26_000
+STEPS = 40_000
 _BATCHES = ((48, 16), (48, 16), (64, 9), (48, 16), (80, 6))  # side and count; the larger ones teach the wide view
 _DECAY = 0.6  # the share of the steps over which the learning rate falls to zero
 _SAVE_EVERY = 500
 
 
 def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
-    """The losses of the scene, the damage, the place, its kind and the grain."""
-    picture, scene, error, kinds, grain = batch
+    """The losses of the scene, the damage, the place and its kind."""
+    picture, scene, error, kinds = batch
     picture = (picture / 255).contiguous(memory_format=torch.channels_last)
-    answers, *features = judge(picture)
+    logits, *features = judge(picture)
     mended, damage = mender(picture, *features)
     shares = F.avg_pool2d(F.one_hot(kinds, len(Kind)).permute(0, 3, 1, 2).float(), 4)
-    logits = answers[:, : len(Kind)]
     # The scene is never used on a clean picture, and other repairers take the simple kinds.
     needed = torch.tensor([0.1, 0.3, 0.5, 1, 1])[kinds.amax((1, 2))]
     log_error = ((255 * mended - scene).square().mean((1, 2, 3)) + 6).log()  # mean PSNR, in effect
@@ -39,9 +38,8 @@ def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
         [
             0.6 * (needed * log_error).mean(),
             1.0 * F.binary_cross_entropy_with_logits(damage, ((error - 6) / 12).clamp(0, 1)),
-            0.25 * F.binary_cross_entropy_with_logits(logits[:, 1:].logsumexp(1) - logits[:, 0], 1 - shares[:, 0]),
-            0.08 * -(shares[:, 1:] * logits[:, 1:].log_softmax(1)).sum(1).mean(),
-            0.06 * F.smooth_l1_loss(answers[:, -1:], F.avg_pool2d(grain[:, None], 4).log1p(), beta=0.2),
+            0.5 * F.binary_cross_entropy_with_logits(logits[:, 1:].logsumexp(1) - logits[:, 0], 1 - shares[:, 0]),
+            0.4 * -(shares[:, 1:] * logits[:, 1:].log_softmax(1)).sum(1).mean(),
         ]
     )
 
@@ -56,7 +54,7 @@ def _orthogonalised(gradient: Tensor) -> Tensor:
     return x.reshape(gradient.shape)
 
 
-def train(folder: Path, checkpoint: Path, steps: int) -> nn.ModuleList:
+def train(folder: Path, checkpoint: Path, steps: int, bfloat16: bool) -> nn.ModuleList:
     """The judge and the mender, as a running mean of their weights."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -75,12 +73,13 @@ def train(folder: Path, checkpoint: Path, steps: int) -> nn.ModuleList:
     for step in range(done + 1, steps + 1):
         rng, (side, count) = np.random.default_rng(step), _BATCHES[step % len(_BATCHES)]
         examples = [example(photos, side, rng) for _ in range(count)]
-        loss = loss_of(*halves, [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)])
+        with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
+            loss = loss_of(*halves, [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)])
         halves.zero_grad()
         loss.sum().backward()
         nn.utils.clip_grad_norm_(halves.parameters(), 1)
         pace = min(1, step / 100, (1 - step / steps) / _DECAY)
-        adam.param_groups[0]["lr"] = 0.002 * pace
+        adam.param_groups[0]["lr"] = 0.003 * pace
         adam.step()
         with torch.no_grad():
             for weights, momentum in momenta.items():
@@ -102,6 +101,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("checkpoint", type=Path)
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--bfloat16", action="store_true", help="a third faster on processors that have it")
     trained = train(**vars(parser.parse_args()))
 
     from training.specks.export import export

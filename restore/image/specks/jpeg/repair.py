@@ -1,26 +1,30 @@
-"""The detector for impulses that went through JPEG. Its findings also clean the ringing around them."""
+"""The repairer for impulses that went through JPEG. It also cleans the ringing around them."""
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
 
+from restore.compiled import F32
 from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.rates import Rates
 from restore.image.fill.colour import mix
 from restore.image.fill.filters import blur
-from restore.image.findings import Findings
+from restore.image.findings import Findings, Page
+from restore.image.grain import shrink_repeatedly
 from restore.image.levels import WHITE
-from restore.image.outliers.blocks import RGB, YCC, Compression, luma
-from restore.image.outliers.ringing import calm_flats, denoise, dering, find_blurred, unclipped
-from restore.image.outliers.smear import GREY, Smear
-from restore.image.outliers.spread import to_levels
-from restore.image.outliers.trust import Beliefs, weigh
-from restore.image.outliers.verdict import Impulses
-from restore.image.sensor.spikes import Finder
-
-F32 = np.float32
+from restore.image.options import Settings
+from restore.image.specks.jpeg.jpeg_grid import RGB, YCC, Compression, find_compression, luma
+from restore.image.specks.jpeg.noise_rate import GREY, Smear, learn_smear
+from restore.image.specks.jpeg.ringing import calm_flats, dering, find_blurred, unclipped
+from restore.image.specks.network import Mending
+from restore.image.specks.random.noise_rate import to_levels
+from restore.image.specks.random.posterior import Impulses
+from restore.image.specks.random.repair import benefit_of_doubt
+from restore.image.specks.random.trust import Beliefs, weigh
+from restore.image.specks.survey import Survey
 
 _BLUE = YCC[0, 2]
 _IMPULSE_SIZE = 140.0  # root mean square, in an average picture
@@ -28,37 +32,41 @@ _RINGING_REACH = 15  # a block of halved chroma
 
 
 @dataclass(frozen=True)
-class JpegDetector:
+class JpegRepairer:
     compression: Compression
     smear: Smear
-    sign: int = 0
     sensitivity: float = 1.0
-    finders: tuple[Finder, ...] = ()
-    """Each masks a kind of impulse that covers several samples."""
-    name = "outliers"
+
+    @classmethod
+    def learn(cls, page: Page, survey: Survey, settings: Settings) -> Self | None:
+        """None unless the file or the pixels show a JPEG's table."""
+        could_be = page.samples.dtype == np.uint8 and page.quantum == 1 and page.samples.shape[-1] in (1, 3)
+        if not (compression := could_be and find_compression(page.middle(), settings.quantization)):
+            return None
+        return cls(
+            compression, learn_smear(survey.windows, survey.seen, compression, settings.noise), settings.sensitivity
+        )
 
     @property
     def density(self) -> float:
         return self.smear.density
 
-    def __call__(self, planes: np.ndarray) -> Findings:
+    def __call__(self, planes: np.ndarray, seen: Mending) -> Findings:
         if self.smear.kind == "sharp":
-            return self._by_channel(planes)
+            return self._by_channel(planes, seen.odds)
         decoded, planes = planes, unclipped(planes)
-        observed = luma(planes)
-        level, trust, replacement = self._blended(planes) if self.smear.kind == "blended" else self._whole(observed)
+        observed, odds = luma(planes), seen.odds.max(0)
+        level, trust, replacement = (
+            self._blended(planes, odds) if self.smear.kind == "blended" else self._whole(observed, odds)
+        )
         impulses = level.copy()
         if self.compression.deviation > 5 and self.density < 0.2:
             strength = (1 if len(planes) == 1 else 0.6) / self.sensitivity
-            hits, ground, height = find_blurred(level, self.compression, strength)
-            hits &= height * self.sign >= 0
+            ground = luma(seen.scene) + (level - observed)
+            hits, height = find_blurred(level, ground, self.compression, strength)
             trust[hits], replacement[hits], impulses[hits] = 0, ground[hits], np.clip(ground + height, 0, WHITE)[hits]
         guess = planes + (replacement + trust * (level - replacement) - observed)
-        blots = np.zeros(planes.shape, bool)
-        for finder in self.finders:
-            blots |= finder(decoded)
-        mask = blots | (trust < 0.5)
-        if blots.any() or not mask.any():  # a blot has a colour to replace, which is a task for the fill
+        if not (mask := np.broadcast_to(trust < 0.5, planes.shape)).any():
             return Findings(mask)
         return _with_ringing(decoded, mask, self._polish(planes, level, impulses, trust, guess))
 
@@ -70,15 +78,19 @@ class JpegDetector:
     def _channel_noise(self) -> float:
         return _IMPULSE_SIZE * self.density**0.5
 
-    def _weigh(self, planes: np.ndarray, density: float, likelihood: np.ndarray, grain: float) -> Beliefs:
-        trust, replacement = weigh(planes, Impulses(density, likelihood.astype(F32), grain), self.sensitivity)
-        trust[self.sign * (planes - replacement) < 0] = 1
-        return Beliefs(trust, replacement)
+    def _weigh(
+        self, planes: np.ndarray, odds: np.ndarray, density: float, likelihood: np.ndarray, grain: float
+    ) -> Beliefs:
+        return weigh(
+            planes,
+            Impulses(density, (likelihood * benefit_of_doubt(odds, density)).astype(F32), grain),
+            self.sensitivity,
+        )
 
-    def _whole(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _whole(self, level: np.ndarray, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The luma, its trust and its replacement, where impulses left it near black or white."""
         likelihood = self.smear.values[to_levels(level)] * (1.01 - self._genuine(level))
-        trust, replacement = self._weigh(level[None], self.density, likelihood[None], self._grain)
+        trust, replacement = self._weigh(level[None], odds, self.density, likelihood[None], self._grain)
         return level, trust[0], replacement[0]
 
     def _genuine(self, level: np.ndarray) -> np.ndarray:
@@ -89,7 +101,7 @@ class JpegDetector:
         found = ExtremesDetector(Rates(np.full((1, 2), self.density / 2), "independent", bilevel=False))(snapped[None])
         return np.where(found.mask, 0 if found.doubt is None else found.doubt, black | white)[0]
 
-    def _blended(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _blended(self, planes: np.ndarray, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The same where impulses in red or green moved the luma part of the way. Those in blue pass for grain."""
         density = self.density
         rough = np.clip(_without_greying(blur(planes, 2.0), density), 0, WHITE)
@@ -104,13 +116,15 @@ class JpegDetector:
             tail = 1 + ((rise - move_r - move_g) / width) ** 2
             likelihood += F32(chance_r * chance_g / hit * 2 / np.pi / width) / (tail * tail)
         grain = np.hypot(self._grain, 0.02 * self._channel_noise)
-        trust, replacement = self._weigh(level[None], hit, likelihood[None], grain)
+        trust, replacement = self._weigh(level[None], odds, hit, likelihood[None], grain)
         return level, trust[0], replacement[0]
 
-    def _by_channel(self, planes: np.ndarray) -> Findings:
-        trust, replacement = self._weigh(planes, self.density, self.smear.values[to_levels(planes)], 5 * self._grain)
+    def _by_channel(self, planes: np.ndarray, odds: np.ndarray) -> Findings:
+        trust, replacement = self._weigh(
+            planes, odds, self.density, self.smear.values[to_levels(planes)], 5 * self._grain
+        )
         filled = replacement + trust * (planes - replacement)
-        return _with_ringing(planes, trust < 0.5, mix(RGB, denoise(mix(YCC, filled), 16, 1 + 5 * self._grain)))
+        return _with_ringing(planes, trust < 0.5, mix(RGB, _smoothed(mix(YCC, filled), 16, 1 + 5 * self._grain)))
 
     def _polish(
         self, planes: np.ndarray, level: np.ndarray, impulses: np.ndarray, trust: np.ndarray, filled: np.ndarray
@@ -132,17 +146,21 @@ class JpegDetector:
     def _unblend(self, components: np.ndarray, clean_luma: np.ndarray) -> np.ndarray:
         """Amid dense noise hardly a pixel is spared, and the mean of many says more than a choice among them."""
         density, threshold = self.density, 0.7 * self._channel_noise / (1 - self.density)
-        averaged = denoise(_without_greying(components[:1], density), 32, threshold)
+        averaged = _smoothed(_without_greying(components[:1], density), 32, threshold)
         clean_luma = clean_luma + F32(1 / (1 + (0.3 / density) ** 3)) * (averaged - clean_luma)
-        return np.concatenate([clean_luma, denoise(components[1:] / F32(1 - density), 32, 3 + threshold)])
+        return np.concatenate([clean_luma, _smoothed(components[1:] / F32(1 - density), 32, 3 + threshold)])
 
     def _recolour(self, components: np.ndarray, clean_luma: np.ndarray, trust: np.ndarray) -> np.ndarray:
         """Black and white have no colour, so they dilute the chroma around them."""
         density, deviation = self.density, self.compression.deviation
         sigma = 0.4 + density * (2 + 0.1 * deviation)
         kept = np.maximum(blur(trust, float(np.hypot(sigma, 0.8 + 0.08 * deviation))), 0.15)
-        chroma = denoise(blur(components[1:], sigma) / kept, 32, 2 + 0.15 * self._channel_noise / (1 - density))
+        chroma = _smoothed(blur(components[1:], sigma) / kept, 32, 2 + 0.15 * self._channel_noise / (1 - density))
         return np.concatenate([clean_luma, chroma])
+
+
+def _smoothed(planes: np.ndarray, side: int, threshold: float) -> np.ndarray:
+    return shrink_repeatedly(planes, (side,) * 3, threshold)
 
 
 def _with_ringing(decoded: np.ndarray, mask: np.ndarray, result: np.ndarray) -> Findings:

@@ -1,4 +1,4 @@
-"""Each kind of outlier, through the public API."""
+"""Random values and JPEG, through the public API."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,9 @@ from scipy import ndimage
 from skimage import data, exposure
 
 import restore
-from restore.image.outliers.blocks import standard_table, trace_compression
-from tests.image.outliers.damage import best_median, compressed, randomised, sensor_frame
+from restore.image.specks.jpeg.jpeg_grid import standard_table, trace_compression
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
+from tests.image.specks.damage import best_median, compressed, randomised, sensor_frame
 
 
 @pytest.mark.parametrize(("density", "lead"), [(0.02, 8), (0.2, 4), (0.4, 3), (0.6, 2)])

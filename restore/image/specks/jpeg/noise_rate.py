@@ -5,16 +5,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from restore.image.levels import WHITE
-from restore.image.outliers.blocks import YCC, Compression, colour_mottle, luma
-from restore.image.outliers.census import CELL, FEW, MOST, Census
-from restore.image.outliers.gauge import Gauge
-from restore.image.outliers.ringing import unclipped
-from restore.image.outliers.spread import GREATEST_DENSITY, LEAST_DENSITY, LEVELS, learn_spread
+from restore.image.specks.jpeg.jpeg_grid import YCC, Compression, colour_mottle, luma
+from restore.image.specks.jpeg.ringing import unclipped
+from restore.image.specks.network import Mending
+from restore.image.specks.random.noise_rate import GREATEST_DENSITY, LEAST_DENSITY, LEVELS, learn_rates
 
 Kind = Literal["whole", "blended", "sharp"]
 """Impulses hit whole pixels; or single channels, which halved or coarse chroma then blends, or fine chroma keeps."""
 
 GREY = WHITE / 2
+_CELL = 16
+_CALM_SHARE = 0.4
 
 
 class Smear(NamedTuple):
@@ -24,14 +25,13 @@ class Smear(NamedTuple):
     """The share of the impulses at each of 256 levels, of the luma or, if they are sharp, of a channel."""
 
 
-def learn_smear(patches: list[np.ndarray], gauge: Gauge, compression: Compression, stated: float | None) -> Smear:
-    """Study decoded patches of one plane or three."""
-    patches = [unclipped(patch) for patch in patches]
-    lumas = [luma(patch)[None] for patch in patches]
-    lenient = Census.of(lumas, FEW)
-    spread, calm = learn_spread(lenient, Census.of(lumas, MOST), gauge, None), lenient.calm
-    side, corners = calm.samples.shape[-1], calm.corners[:: 1 + len(calm) // 200]
-    cells = np.stack([patches[k][:, y : y + side, x : x + side] for k, y, x in corners], 1)
+def learn_smear(windows: np.ndarray, seen: Mending, compression: Compression, stated: float | None) -> Smear:
+    """Study decoded windows (n, C, h, w) of one plane or three."""
+    windows = np.stack([unclipped(window) for window in windows])
+    lumas, scenes = (np.stack([luma(planes)[None] for planes in part]) for part in (windows, seen.scene))
+    counted = learn_rates(lumas, Mending(scenes, seen.odds.max(1, keepdims=True), seen.place_odds[:, :1]), None)
+    unrest = _cells(scenes)[0].std((1, 2)) + WHITE * (_cells(seen.place_odds)[0].mean((1, 2)) < 0)
+    cells = _cells(windows)[:, unrest <= np.quantile(unrest, _CALM_SHARE)]
     components = np.einsum("ac,cnyx->anyx", YCC, cells) if len(cells) == 3 else cells
     kind, deviation = _kind(components, compression.deviation), compression.deviation
     sources, weights = (components[:1], np.ones(1)) if kind == "whole" else (cells, YCC[0] ** 2)
@@ -40,15 +40,22 @@ def learn_smear(patches: list[np.ndarray], gauge: Gauge, compression: Compressio
     at_each_end = min(np.mean(inset < 2 + 2.5 * deviation) for inset in (components[0], WHITE - components[0]))
     values = near_ends(deviation)
     if kind != "whole" and density < 0.1:
-        density = min(density, max(1.5 * spread.density, 3 * (colour_mottle(patches[len(patches) // 2]) / GREY) ** 2))
+        density = min(density, max(1.5 * counted.density, 3 * (colour_mottle(np.concatenate(windows, 2)) / GREY) ** 2))
     if kind == "whole" and not (density > 0.25 and at_each_end > 0.3 * density):
         # Sparse salt and pepper loses height in a coarse JPEG, but many impulses in mid range were never extreme.
-        learned = 0.95 if spread.density > 0.03 and spread.values[64:192].sum() > 0.35 else 0.2
-        density, values = spread.density, (1 - learned) * values + learned * spread.values
+        learned = 0.95 if counted.density > 0.03 and counted.values[64:192].sum() > 0.35 else 0.2
+        density, values = counted.density, (1 - learned) * values + learned * counted.values
     if kind == "sharp" and density < 0.05 and deviation > 6:  # lone impulses are too weak to survive a coarse table
         kind = "blended"
     density = float(np.clip(density if stated is None else stated, LEAST_DENSITY, GREATEST_DENSITY))
     return Smear(kind, density, near_ends(5 * deviation) if kind == "sharp" else values)
+
+
+def _cells(windows: np.ndarray) -> np.ndarray:
+    """As (channel, cell, row, column)."""
+    side = min(_CELL, *windows.shape[2:])
+    cells = np.lib.stride_tricks.sliding_window_view(windows, (side, side), (2, 3))[:, :, ::side, ::side]
+    return cells.swapaxes(0, 1).reshape(windows.shape[1], -1, side, side)
 
 
 def near_ends(deviation: float) -> np.ndarray:
@@ -62,7 +69,7 @@ def near_ends(deviation: float) -> np.ndarray:
 
 
 def _kind(components: np.ndarray, deviation: float) -> Kind:
-    if len(components) == 1 or components.shape[-1] < CELL:
+    if len(components) == 1 or components.shape[-1] < _CELL:
         return "whole"
     level = components[0]
     squares = np.square(level - np.median(level, axis=(1, 2), keepdims=True))
@@ -73,7 +80,7 @@ def _kind(components: np.ndarray, deviation: float) -> Kind:
         energy = np.square(np.diff(np.diff(cells, axis=2), axis=3)).mean((1, 2, 3))
         return float(energy[1:].mean() / (energy[0] + 1e-9))
 
-    if chroma_share(components.reshape(3, -1, CELL // 4, 4, CELL // 4, 4).mean((3, 5))) < 0.04:
+    if chroma_share(components.reshape(3, -1, _CELL // 4, 4, _CELL // 4, 4).mean((3, 5))) < 0.04:
         return "whole"
     return "sharp" if chroma_share(components) > 0.3 else "blended"
 

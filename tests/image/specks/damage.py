@@ -23,6 +23,24 @@ def compressed(image, quality, **options):
     return np.array(decoded), [np.reshape(table, (8, 8)) for table in decoded.quantization.values()]
 
 
+def rescaled(image, factor, how="BICUBIC"):
+    size = round(image.shape[1] * factor), round(image.shape[0] * factor)
+    return np.array(Image.fromarray(image).resize(size, Image.Resampling[how]))
+
+
+def clumped(clean, count, seed=0):
+    """Black and white rectangles of one to three pixels a side."""
+    rng, noisy = np.random.default_rng(seed), clean.copy()
+    for _ in range(count):
+        (y, x), (height, width) = rng.integers(0, clean.shape[:2]), rng.integers(1, 4, 2)
+        noisy[y : y + height, x : x + width] = rng.choice([0, 255])
+    return noisy
+
+
+def grainy(image, deviation):
+    return np.clip(np.random.default_rng(0).normal(image, deviation).round(), 0, 255).astype(np.uint8)
+
+
 def best_median(noisy, clean):
     return max(decibels(ndimage.median_filter(noisy, size, axes=(0, 1)), clean) for size in (3, 5, 7))
 

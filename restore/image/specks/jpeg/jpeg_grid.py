@@ -80,6 +80,15 @@ def standard_table(quality: int) -> np.ndarray:
 _TABLES = np.array([standard_table(quality) for quality in range(20, 99)])
 
 
+def find_compression(planes: np.ndarray, tables: list[np.ndarray] | None) -> Compression | None:
+    """What the impulses in these planes went through: the file's own `tables`, or coarser ones that came before."""
+    traced = trace_compression(luma(planes)) or trace_compression(luma(planes), cropped=True)
+    if not tables:
+        return traced or guess_compression(planes)
+    stated = Compression(np.asarray(tables[0], np.float32).reshape(SIDE, SIDE))
+    return traced if traced and traced.deviation > 1.5 * stated.deviation else stated
+
+
 def trace_compression(plane: np.ndarray, *, cropped: bool = False) -> Compression | None:
     """The standard table on whose multiples the coefficients lie in the blocks that hold impulses, if there is one.
 

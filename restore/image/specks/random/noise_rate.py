@@ -6,14 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from restore.image.levels import WHITE
-from restore.image.outliers.census import Census
-from restore.image.outliers.gauge import Gauge
+from restore.image.specks.network import Mending
 
 LEVELS = 256
 LEAST_DENSITY, GREATEST_DENSITY = 1e-4, 0.8
+_STRAY = 40.0  # grey levels from the scene, beyond which the network misses few impulses
 
 
-class Spread(NamedTuple):
+class Rates(NamedTuple):
     density: float
     values: np.ndarray
     """The share of the impulses at each of 256 levels."""
@@ -21,37 +21,20 @@ class Spread(NamedTuple):
     """The share of the impulses that hit a whole pixel."""
     grey: float
     """The share of those that leave it grey."""
-    bright: float
-    """The share of the impulses that are brighter than their surroundings."""
-    on_paper: bool
-    """Most of the picture is one flat ground."""
 
 
-def learn_spread(lenient: Census, strict: Census, gauge: Gauge, stated: float | None) -> Spread:
-    """Count the strays of each value, against the places where that value would have been a stray.
-
-    The places are chosen by their neighbours alone. The `strict` census keeps texture out of the count,
-    but amid dense noise only the `lenient` one finds neighbours that agree.
-    """
-    census, reach = strict, 3 * strict.width
-    usable = reach <= np.clip(np.quantile(reach[..., ::4, ::4], 0.3), 20 / gauge.gain, 90 / gauge.gain)
-    if np.count_nonzero(usable) < max(0.02 * usable.size, 500):
-        census = lenient.calm
-        reach = np.broadcast_to(7 * np.minimum(census.typical_width, 9 / gauge.gain), census.level.shape)
-        usable = np.ones(reach.shape, bool)
-    reach = np.maximum(reach, np.float32(max(20 / gauge.gain, 4 * gauge.step)))
-    strays = usable & (abs(census.rise) > reach)
-    level, reach = census.level[usable], reach[usable]
-    hidden = np.cumsum(_histogram(level - reach) - _histogram(level + reach + 1, beyond=True))
-    rates = _smooth_rates(_histogram(census.samples[strays]), np.maximum(len(level) - hidden, 0))
+def learn_rates(windows: np.ndarray, seen: Mending, stated: float | None) -> Rates:
+    """Count the strays of each value in windows (n, C, h, w), against the places where it would have been a stray."""
+    level = ndimage.median_filter(seen.scene, 3, axes=(2, 3))
+    unrest = ndimage.uniform_filter(ndimage.morphological_gradient(level, (1, 1, 3, 3)).max(1), (1, 5, 5))
+    noisy = seen.place_odds[:, 0] > min(0, seen.place_odds.max() - 1)
+    calm = noisy & (unrest <= np.median(unrest[noisy]))
+    samples, level, odds = (np.moveaxis(part, 1, 0)[:, calm] for part in (windows, level, seen.odds))
+    strays = (abs(samples - level) > _STRAY) & (odds > -3)
+    hidden = np.cumsum(_histogram(level - _STRAY) - _histogram(level + _STRAY + 1, beyond=True))
+    rates = _smooth_rates(_histogram(samples[strays]), np.maximum(level.size - hidden, 0))
     density = float(np.clip(rates.sum() if stated is None else stated, LEAST_DENSITY, GREATEST_DENSITY))
-    values = 0.98 * rates / rates.sum() + 0.02 / LEVELS
-    bright = (np.count_nonzero(census.rise[strays] > 0) + 0.5) / (np.count_nonzero(strays) + 1)
-    everywhere = usable.all(0)
-    coincidence = _coincidence(census.samples[:, everywhere], strays[:, everywhere], density)
-    sample = lenient.samples[..., ::2, ::2]
-    ground = np.mean(abs(sample - np.median(lenient.level[..., ::4, ::4])) < 0.5 / gauge.gain)
-    return Spread(density, values, *coincidence, float(bright), on_paper=bool(ground > 0.65 * (1 - density)))
+    return Rates(density, 0.98 * rates / rates.sum() + 0.02 / LEVELS, *_coincidence(samples, strays, density))
 
 
 def to_levels(values: np.ndarray) -> np.ndarray:
@@ -95,14 +78,14 @@ def _coincidence(samples: np.ndarray, strays: np.ndarray, density: float) -> tup
     return float(np.clip(together, 0.02, 0.98)), 0.0 if together < 0.2 else min(grey, 0.98)
 
 
-def rarity(samples: np.ndarray, spread: Spread) -> np.ndarray:
+def rarity(samples: np.ndarray, rates: Rates) -> np.ndarray:
     """How much rarer each level is in the clean 8-bit picture than the levels around it, for each channel.
 
     Paper, ink and clipped highlights pile up on one level, and a stretched picture leaves levels empty.
     """
     table = np.empty((len(samples), LEVELS))
     for channel, out in zip(samples, table, strict=True):
-        impulses = channel.size * spread.density * spread.values
+        impulses = channel.size * rates.density * rates.values
         clean = np.maximum(_histogram(channel) - impulses, 0)
         around = ndimage.gaussian_filter1d(clean, 4, mode="constant")
         doubt = 0.25 * impulses + 3 * np.sqrt(impulses) + 0.05 * around + 10

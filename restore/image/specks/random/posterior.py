@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.compiled import inlined, kernel
-
-F32 = np.float32
+from restore.compiled import F32, inlined, kernel
 
 _STUDENT_PEAK = F32(2 / (np.pi * np.sqrt(3)))
 _CHROMA_PEAK = F32(1 / (2 * np.pi * np.sqrt(3)))  # of a plane Student-t, per unit volume of RGB
@@ -24,8 +22,6 @@ class Impulses(NamedTuple):
     """The share of the impulses that hit a whole pixel."""
     grey: float = 0.0
     """The share of those that leave it grey."""
-    on_paper: bool = False
-    """Most of the picture is one flat ground."""
 
 
 def judge(

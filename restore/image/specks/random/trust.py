@@ -10,13 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.compiled import kernel
+from restore.compiled import F32, kernel
 from restore.image.fill.filters import blur
-from restore.image.outliers import kriging
-from restore.image.outliers.ink import find_ink
-from restore.image.outliers.verdict import Impulses, judge
-
-F32 = np.float32
+from restore.image.specks.random import kriging
+from restore.image.specks.random.posterior import Impulses, judge
 
 _SUPPORT_WIDTH = 15.0  # grey levels within which two neighbours begin to support each other
 _NEARNESS = (1 / np.hypot(*kriging.OFFSETS.T) / (1 / np.hypot(*kriging.OFFSETS.T)).sum()).astype(F32)
@@ -44,7 +41,6 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0) -> B
     intact = 1 - np.prod(1 - trust, axis=0)
     scales = np.full((1 + colour, *intact.shape), 1e9, F32)
     rounds = 4 if impulses.density < 0.03 else 8
-    ink = find_ink(planes, impulses.density) if impulses.on_paper else None
     for k in range(rounds):
         neighbours = kriging.NEAR if k < rounds // 2 else kriging.FAR
         predicted, variance, detail = _predict(planes, predicted, trust, intact, impulses.grain, neighbours)
@@ -52,7 +48,6 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0) -> B
         scales = _error_scales(errors, variance, trust, intact, scales, detail)
         scales *= (_EARLY_SCALES + (1 - _EARLY_SCALES) * F32(k / (rounds - 1)))[: len(scales), None, None]
         trust, intact = judge(planes, errors, scales * variance + F32(0.06 * impulses.grain**2), impulses, sensitivity)
-        _spare_crowds(trust, intact, errors, impulses, ink)
     if colour:  # the trusted channels of a pixel tell how far off its prediction is
         weighted = trust * errors
         predicted += (weighted.sum(0) - weighted) / np.maximum(trust.sum(0) - trust, 1)
@@ -152,32 +147,3 @@ def _error_scales(
     total, weight = blind_blur(sums, 1.2) + F32(0.1) * blind_blur(sums, 3.0)
     of_errors, of_detail, floor = _SCALE_TERMS[: len(previous)].T[..., None, None]
     return of_errors * (total + F32(0.06)) / (weight + F32(0.002)) + of_detail * detail + floor
-
-
-def _spare_crowds(
-    trust: np.ndarray, intact: np.ndarray, errors: np.ndarray, impulses: Impulses, ink: np.ndarray | None
-) -> None:
-    """Where more samples are rejected than the noise can account for, the surplus belongs to the picture."""
-    rejected = (1 - trust) * (abs(errors) > 8)
-    spared = _spared_detail(rejected, impulses.density) if ink is None else _spared_ink(rejected, trust, ink, impulses)
-    spared *= abs(errors).max(0) < 300  # no edge is that high
-    trust += (1 - trust) * spared
-    intact += (1 - intact) * spared.max(0)
-
-
-def _spared_detail(rejected: np.ndarray, density: float) -> np.ndarray:
-    expected = density + 0.4 * (density * (1 - density)) ** 0.5 + 0.03
-    surplus = F32(0.45) * np.maximum(blind_blur(rejected.mean(0, keepdims=True), 1.5) - F32(expected), 0)
-    return surplus / (surplus + F32(density))
-
-
-def _spared_ink(rejected: np.ndarray, trust: np.ndarray, ink: np.ndarray, impulses: Impulses) -> np.ndarray:
-    """Distrusted ink would be filled from the paper and vanish, so print gets the benefit of the doubt."""
-    inked_channels = ink.sum(0)
-    nearby = (ink * blind_blur(rejected, 1.0)).sum(0) / (inked_channels + _TINY)
-    surplus = 2 * ink * np.maximum(nearby - F32(impulses.density + 0.03), 0)
-    spared = surplus / (surplus + F32(impulses.density))
-    if len(ink) == 3 and impulses.together < 0.5:
-        # Beside ink that shows in several channels, a stray in one is still an impulse.
-        spared *= np.clip((1 - trust).sum(0) - (inked_channels > 1.5), 0, 1)
-    return spared

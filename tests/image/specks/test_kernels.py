@@ -4,29 +4,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import fft, ndimage, stats
+from scipy import fft, stats
 
-from restore.image.outliers import blocks, kriging, spikes, trust
-from restore.image.outliers.ranks import consensus
-from restore.image.outliers.verdict import Impulses, judge, pattern_priors
-
-SHAPES = [(1, 1), (1, 7), (5, 2), (6, 70)]
+from restore.image.specks.jpeg import jpeg_grid
+from restore.image.specks.random import kriging, trust
+from restore.image.specks.random.posterior import Impulses, judge, pattern_priors
 
 
 def random_planes(*shape, seed=0):
     return np.random.default_rng(seed).uniform(0, 255, shape).astype(np.float32)
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("quorum", [8, 12, 20, 24])
-def test_consensus_is_the_shortest_interval_of_the_sorted_neighbours(shape, quorum):
-    plane = random_planes(*shape)
-    level, width = consensus(plane, quorum)
-    padded = np.pad(plane, 2, mode="reflect")
-    for y, x in np.ndindex(shape):
-        ranked = np.sort(np.delete(padded[y : y + 5, x : x + 5], 12))
-        spans = ranked[quorum - 1 :] - ranked[: 25 - quorum]
-        assert (level[y, x], width[y, x]) == (ranked[spans.argmin() + quorum // 2], spans.min())
 
 
 @pytest.mark.parametrize("neighbours", [kriging.NEAR, kriging.FAR])
@@ -77,14 +63,14 @@ def test_blind_blur_leaves_the_centre_out():
     assert blurred[10, 10] < 1e-6 and blurred[10, 11] > 0.05
 
 
-def test_grey_verdict_is_bayes_rule():
+def test_grey_posterior_is_bayes_rule():
     errors, scales = random_planes(1, 4, 50) - 128, random_planes(1, 4, 50, seed=1) + 1
     found, _ = judge(errors, errors, scales, Impulses(0.2, np.full_like(errors, 1 / 256)), 1.0)
     right = 0.8 * stats.t.pdf(errors, 3, scale=np.sqrt(scales))
     assert found == pytest.approx(right / (right + 0.2 / 256), rel=1e-3)
 
 
-def test_colour_verdict_sums_the_eight_cases():
+def test_colour_posterior_sums_the_eight_cases():
     errors, scales = (random_planes(3, 1, 30) - 128) / 4, random_planes(2, 1, 30, seed=1) + 1
     impulses = Impulses(0.3, np.full_like(errors, 1 / 256), together=0.4)
     found, intact = judge(errors, errors, scales, impulses, 1.0)
@@ -107,27 +93,8 @@ def test_colour_verdict_sums_the_eight_cases():
         assert intact[0, x] == pytest.approx(1 - weights[0] / weights.sum(), rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_core_is_a_connected_component_and_its_steepness_a_count_of_steps(seed):
-    plane, cut, foot = random_planes(12, 12, seed=seed), 180.0, 90.0
-    labels, count = ndimage.label(plane > cut, np.ones((3, 3)))
-    for label in range(1, count + 1):
-        inside, core = labels == label, np.zeros((9, 2), np.int64)
-        core[0] = ndimage.maximum_position(plane, labels, label)
-        size = spikes._grow(plane, cut, 9, core)
-        assert size == (inside.sum() if inside.sum() <= 9 else 0)
-        if size:
-            assert inside[tuple(core[:size].T)].all()
-            padded = np.pad(plane, 1, constant_values=np.inf)
-            sides = np.array([side[inside] for side in (padded[:-2, 1:-1], padded[2:, 1:-1])])
-            ends = np.array([side[inside] for side in (padded[1:-1, :-2], padded[1:-1, 2:])])
-            steps = np.append(sides, ends)
-            steep = (sides <= foot).all() or (ends <= foot).all() or (steps <= foot).sum() >= (steps <= cut).sum() / 2
-            assert spikes._is_steep(plane, core[:size], cut, foot, 0.5) == steep
-
-
 def test_blocks_are_the_orthonormal_cosine_transform():
     plane = random_planes(16, 24)
-    coefficients = blocks.to_blocks(plane)
+    coefficients = jpeg_grid.to_blocks(plane)
     assert coefficients[1, 2] == pytest.approx(fft.dctn(plane[8:, 16:], norm="ortho"), abs=1e-2)
-    assert blocks.from_blocks(coefficients) == pytest.approx(plane, abs=1e-2)
+    assert jpeg_grid.from_blocks(coefficients) == pytest.approx(plane, abs=1e-2)

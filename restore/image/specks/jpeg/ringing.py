@@ -3,14 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
+from restore.compiled import F32
 from restore.image.fill.colour import mix
 from restore.image.fill.filters import blur
 from restore.image.fill.shrink import shrink
 from restore.image.levels import WHITE
-from restore.image.outliers.blocks import RGB, YCC, Compression, from_blocks, to_blocks
-from restore.image.outliers.ranks import consensus
-
-F32 = np.float32
+from restore.image.specks.jpeg.jpeg_grid import RGB, YCC, Compression, from_blocks, to_blocks
 
 _PASSES = 6
 _PICTURE_VARIANCE = 12.0  # of a smoothed estimate's error, in each frequency
@@ -33,13 +31,14 @@ def unclipped(planes: np.ndarray) -> np.ndarray:
     return planes
 
 
-def find_blurred(luma: np.ndarray, compression: Compression, strength: float) -> tuple[np.ndarray, ...]:
-    """Where a blurred impulse stands, the picture's level there, and the impulse's height before the compression.
+def find_blurred(
+    luma: np.ndarray, level: np.ndarray, compression: Compression, strength: float
+) -> tuple[np.ndarray, ...]:
+    """Where a blurred impulse stands out from the picture's `level`, and its height before the compression.
 
     The height is a least-squares fit of one sample to the frequencies that the table kept.
     `strength` is the share of the way to black or white that an impulse moves the luma.
     """
-    level = consensus(luma, 24).level
     weights = compression.gains(_PICTURE_VARIANCE)
     height = compression.crop(from_blocks(to_blocks(compression.pad(luma - level)) * weights), luma.shape)
     height /= weights.mean()
@@ -47,7 +46,7 @@ def find_blurred(luma: np.ndarray, compression: Compression, strength: float) ->
     highest = np.where(height > 0, ndimage.maximum_filter(height, 3), -ndimage.minimum_filter(height, 3))
     stands_out = size > np.maximum(F32(6.5) * blur(np.sqrt(size), 3.0) ** 2, 40)
     full = size > F32(0.6 * strength) * room
-    return stands_out & full & (size >= F32(0.8) * highest), level, height
+    return stands_out & full & (size >= F32(0.8) * highest), height
 
 
 def dering(
@@ -70,7 +69,7 @@ def dering(
     overshoot = F32(compression.deviation) * (F32(1.35) * hit + trust * np.minimum(20 * blur(hit, 3.0), F32(0.8)))
     least = np.where(observed >= WHITE, overshoot, F32(-1e9))
     most = np.where(observed <= 0, -overshoot, F32(1e9))
-    ground = _ground(picture, 16)
+    ground = blur(picture, 16.0)  # the blocks' window would leak it, and leave a grid in bright areas
     for k in range(_PASSES):
         smooth = ground + shrink((picture - ground)[None], 16, threshold, (3 * k % 8, 5 * k % 8))[0]
         errors = to_blocks(np.clip(observed - smooth - hit * (impulses - smooth), least, most))
@@ -89,17 +88,3 @@ def calm_flats(planes: np.ndarray, residue: float) -> np.ndarray:
         excess = np.square(blur(detail * detail, 2 * sigma) / F32(residue**2))
         planes = smooth + excess / (1 + excess) * detail
     return planes
-
-
-def denoise(planes: np.ndarray, size: int, threshold: float) -> np.ndarray:
-    """Shrink Fourier blocks on three shifted grids."""
-    ground = _ground(planes, size)
-    detail = planes - ground
-    for k in range(3):
-        detail = shrink(detail, size, threshold, (k * size // 6, k * size // 6))
-    return ground + detail
-
-
-def _ground(planes: np.ndarray, size: int) -> np.ndarray:
-    """The level to take out before shrinking blocks. Their window would leak it, and leave a grid in bright areas."""
-    return blur(planes, float(size))

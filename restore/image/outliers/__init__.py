@@ -1,1 +1,0 @@
-"""Impulses of any value: random-valued noise, hot pixels, and specks smeared by JPEG."""

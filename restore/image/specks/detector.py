@@ -1,0 +1,65 @@
+"""Find specks with the network, and hand them to the repairer that suits them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from restore.image.findings import Findings
+from restore.image.levels import WHITE
+from restore.image.specks.network import Mending, mend_tile, odds_shift
+from restore.image.specks.survey import Survey
+
+Repairer = Callable[[np.ndarray, Mending], Findings]
+"""From a tile and the network's answers for it."""
+
+_SIGNS = {"both": 0, "bright": 1, "dark": -1}
+_WORTH_MENDING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
+_UNSURE = 1.0
+
+
+@dataclass(frozen=True)
+class SpeckDetector:
+    """Whatever the repairer proposes, only noisy places change, and only in the way that the polarity allows."""
+
+    repairer: Repairer
+    sensitivity: float = 1.0
+    polarity: str = "both"
+    everywhere: bool = False
+    """Also take lone specks in places that look clean."""
+
+    def __call__(self, planes: np.ndarray) -> Findings:
+        seen, shift = mend_tile(planes), odds_shift(self.sensitivity)
+        seen = Mending(seen.scene, seen.odds + shift, seen.place_odds + shift)
+        allowed = (seen.place_odds > 0) | self.everywhere & (seen.odds > 0)
+        if sign := _SIGNS[self.polarity]:
+            allowed &= sign * (planes - seen.scene) > 0
+        if not allowed.any():
+            return Findings(allowed)
+        found = (by_flipping if np.isin(planes, (0, WHITE)).all() else self.repairer)(planes, seen)
+        return found.within(allowed, planes)
+
+
+def repairer_by_network(survey: Survey) -> Repairer:
+    """The default fill is better than the network's estimate where each sample is plainly damaged or plainly sound."""
+    odds = survey.seen.odds
+    unsure = np.count_nonzero((odds > _WORTH_MENDING) & (odds < 1))
+    return by_fill if unsure < _UNSURE * np.count_nonzero(odds >= 1) else by_network
+
+
+def by_flipping(planes: np.ndarray, seen: Mending) -> Findings:
+    """A picture of two levels keeps to them."""
+    mask = seen.odds > 0
+    return Findings(mask, np.where(mask, WHITE - planes, planes), final=True)
+
+
+def by_network(planes: np.ndarray, seen: Mending) -> Findings:
+    """For soft specks, which have harmed many samples a little."""
+    mask = abs(seen.scene - planes) >= np.where(seen.odds > _WORTH_MENDING, 0.5, 2.5)
+    return Findings(mask, np.where(mask, seen.scene, planes), final=True)
+
+
+def by_fill(planes: np.ndarray, seen: Mending) -> Findings:
+    """For specks with hard edges, beside which the samples are exact."""
+    mask = seen.odds > -1
+    return Findings(mask, np.where(mask, seen.scene, planes))

@@ -1,0 +1,115 @@
+"""Run the speck network, which `training/specks/` makes. Its first half judges places, and its second mends them."""
+
+import math
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from restore.image.levels import WHITE
+from restore.image.specks.kinds import Kind
+from restore.image.tiling import cut
+
+CELL = 4
+"""The side of the squares that are judged."""
+_GRID = 8  # the network halves a picture three times
+_PART_SIDE, _OVERLAP = 368, 16
+
+
+class Places(NamedTuple):
+    """The judgement of each cell, as (..., rows, columns)."""
+
+    odds: np.ndarray
+    """The log-odds that specks are strewn over the place."""
+    kinds: np.ndarray
+    """If they are, the chance of each `Kind`, along the first axis."""
+
+    @classmethod
+    def joined(cls, parts: "list[Places]") -> "Places":
+        return cls(*(np.concatenate(arrays, -3) for arrays in zip(*parts, strict=True)))
+
+
+class Mending(NamedTuple):
+    """Each array has the shape of the samples that were mended."""
+
+    scene: np.ndarray
+    """The samples as they would be without specks and JPEG."""
+    odds: np.ndarray
+    """The log-odds that each sample is damaged."""
+    place_odds: np.ndarray
+    """The log-odds that specks are strewn over its place."""
+
+    @property
+    def chance(self) -> np.ndarray:
+        return 0.5 + 0.5 * np.tanh(self.odds / 2)
+
+
+def odds_shift(sensitivity: float) -> float:
+    """What to add to log-odds of damage: twice the sensitivity makes it four times as likely."""
+    return 2 * math.log(sensitivity)
+
+
+def as_pictures(planes: np.ndarray) -> np.ndarray:
+    """The network knows grey and RGB, so any other number of planes are that many grey pictures."""
+    return planes[None] if len(planes) == 3 else planes[:, None]
+
+
+def judge(windows: np.ndarray) -> Places:
+    """Judge windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
+    (answers,) = _session("judge").run(["answers"], {"picture": _as_input(windows)})
+    return _places(answers, windows.shape)
+
+
+def mend(windows: np.ndarray) -> Mending:
+    """Judge and mend windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
+    picture = _as_input(windows)
+    answers, fine, middle, coarse = _session("judge").run(None, {"picture": picture})
+    outputs = _session("mender").run(None, {"picture": picture, "fine": fine, "middle": middle, "coarse": coarse})
+    _, channels, height, width = windows.shape
+    scene, odds = (part[..., :height, :width] for part in outputs)
+    if channels == 1:
+        scene, odds = (part.mean(1, keepdims=True) for part in (scene, odds))
+    places = _places(answers, windows.shape).odds.repeat(CELL, 1).repeat(CELL, 2)[:, None, :height, :width]
+    return Mending(np.clip(scene * np.float32(WHITE), 0, WHITE), odds, np.broadcast_to(places, windows.shape))
+
+
+def mend_tile(planes: np.ndarray) -> Mending:
+    """Mend (C, h, w) planes in overlapping parts, since the network needs 0.8 kB for each pixel."""
+    result = np.empty((3, *planes.shape), np.float32)
+    for part in cut(*planes.shape[1:], side=_PART_SIDE, overlap=_OVERLAP):
+        pieces = [mend(picture[None]) for picture in as_pictures(planes[:, *part.outer])]
+        result[..., *part.core] = np.concatenate(pieces, 2)[:, 0, :, *part.inner]
+    return Mending(*result)
+
+
+def weights_path(name: str) -> Path:
+    return Path(__file__).parents[1] / "weights" / f"specks_{name}.onnx"
+
+
+def _as_input(windows: np.ndarray) -> np.ndarray:
+    count, _, height, width = windows.shape
+    padded = np.pad(windows / np.float32(WHITE), ((0, 0), (0, 0), (0, -height % _GRID), (0, -width % _GRID)), "reflect")
+    return np.ascontiguousarray(np.broadcast_to(padded, (count, 3, *padded.shape[2:])))
+
+
+def _places(answers: np.ndarray, shape: tuple[int, ...]) -> Places:
+    logits = answers[..., : -(-shape[2] // CELL), : -(-shape[3] // CELL)].swapaxes(0, 1)
+    top = logits[1:].max(0)
+    kinds = np.exp(np.minimum(logits - top, 0))
+    kinds[Kind.CLEAN] = 0
+    total = kinds.sum(0)
+    return Places(top + np.log(total) - logits[Kind.CLEAN], kinds / total)
+
+
+@cache
+def _session(name: str) -> Any:
+    """One thread: results must not depend on the number of cores, and the default pools hang under Slurm's limits."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # else its import reports to Microsoft and writes a device ID
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 3
+    return onnxruntime.InferenceSession(weights_path(name).read_bytes(), options, providers=["CPUExecutionProvider"])

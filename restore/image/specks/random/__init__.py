@@ -1,0 +1,1 @@
+"""Repairs random-valued impulses, which it does better than the network alone."""

@@ -1,0 +1,64 @@
+"""The repairer for impulses that replace a single sample by a value of their own."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from restore.image.fill.filters import blur
+from restore.image.findings import Findings
+from restore.image.levels import WHITE
+from restore.image.options import Settings
+from restore.image.specks.network import Mending
+from restore.image.specks.random.noise_rate import Rates, learn_rates, rarity, to_levels
+from restore.image.specks.random.posterior import Impulses
+from restore.image.specks.random.trust import weigh
+from restore.image.specks.survey import Survey
+
+_IN_CLIPPED_AREAS = 0.01  # a likelihood below that of a well predicted sample
+
+
+def benefit_of_doubt(odds: np.ndarray, density: float) -> np.ndarray:
+    """A factor below 1 where the network finds damage far less likely than the noise's rate, as on thin strokes."""
+    return np.exp(np.clip(odds - np.float32(np.log(density / (1 - density)) - 2), -8, 0))
+
+
+@dataclass(frozen=True)
+class RandomRepairer:
+    rates: Rates
+    likelihoods: np.ndarray
+    """For each channel and level, how well an impulse explains it."""
+    sensitivity: float
+
+    @classmethod
+    def learn(cls, survey: Survey, settings: Settings) -> Self:
+        rates = learn_rates(survey.windows, survey.seen, settings.noise)
+        likelihoods = rates.values * rarity(survey.windows.swapaxes(0, 1), rates)
+        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity)
+
+    @property
+    def density(self) -> float | None:
+        """Where impulses are many, some look like the picture and are not flagged."""
+        return self.rates.density if self.rates.density > 0.02 else None
+
+    def __call__(self, planes: np.ndarray, seen: Mending) -> Findings:
+        density, _, together, grey = self.rates
+        tables = np.broadcast_to(self.likelihoods, (len(planes), self.likelihoods.shape[1]))
+        likelihood = np.stack([table[levels] for table, levels in zip(tables, to_levels(planes), strict=True)])
+        np.minimum(likelihood, _IN_CLIPPED_AREAS, out=likelihood, where=self._clipped(planes))
+        likelihood *= benefit_of_doubt(seen.odds, density)
+        trust, replacement = np.empty_like(planes), np.empty_like(planes)
+        for group in [slice(3)] if len(planes) == 3 else [slice(c, c + 1) for c in range(len(planes))]:
+            impulses = Impulses(density, likelihood[group], together=together, grey=grey)
+            trust[group], replacement[group] = weigh(planes[group], impulses, self.sensitivity)
+        # A sample that is only probably right gains by a step towards the fill, if the fill has enough to go on.
+        mask = trust < 0.85 - 0.45 * density
+        return Findings(mask, np.where(mask, replacement, planes), steered=True, doubt=trust)
+
+    def _clipped(self, planes: np.ndarray) -> np.ndarray:
+        """The black and white samples that have so many like them around that the picture itself must be so."""
+        density, result = self.rates.density, np.zeros(planes.shape, bool)
+        for end in (0, WHITE):
+            at_end, of_noise = planes == end, density * self.rates.values[int(end)]
+            result |= at_end & (blur(at_end.astype(np.float32), 4.0) - of_noise > 0.4 * (1 - density))
+        return result

@@ -1,0 +1,126 @@
+"""What `auto` takes a picture's damage to be, and when it must find none."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import restore
+from restore.image.diagnosis import diagnose
+from restore.image.findings import Page
+from restore.image.levels import find_range
+from restore.image.options import Settings
+from tests.image.pictures import colour_photo, grey_photo, hatched, salted, text_page
+from tests.image.specks.damage import (
+    clumped,
+    compressed,
+    grainy,
+    randomised,
+    rescaled,
+    sensor_frame,
+    star_field,
+    with_hot_pixels,
+)
+
+
+def diagnosis(image, tables=None, **options):
+    samples = np.atleast_3d(image)
+    return diagnose(Page(samples, find_range(samples[None])), Settings(quantization=tables, **options))
+
+
+def damage(image, tables=None):
+    """The word for what is found. A frame is always searched, so for one it is the search that decides."""
+    found = diagnosis(image, tables)
+    return restore.detect(image).damage if found.frames else found.damage
+
+
+def halftone():
+    y, x = np.indices((160, 200))
+    return grainy(ndimage.gaussian_filter(25 + 200.0 * (grey_photo() / 64 - 2 > np.cos(x + y) + np.cos(x - y)), 0.4), 2)
+
+
+CLEAN = {
+    "camera": data.camera,
+    "coffee": data.coffee,
+    "grass": data.grass,
+    "galaxies": data.hubble_deep_field,
+    "scanned page": data.page,
+    "print": text_page,
+    "grain": lambda: grainy(grey_photo(), 25),
+    "sensor": sensor_frame,
+    "few photons": lambda: np.float32(0.37) * np.random.default_rng(0).poisson(0.1, (200, 200)),
+    "speckle": lambda: (grey_photo() * np.random.default_rng(0).exponential(20, (160, 200))).astype(np.uint16),
+    "sharp stars": lambda: star_field(1.3),
+    "stars": lambda: star_field(2.5),
+    "dither": lambda: 30 + np.uint8(180) * np.array(Image.fromarray(grey_photo()).convert("1")).astype(bool),
+    "palette": lambda: np.array(Image.fromarray(colour_photo()).convert("P").convert("RGB")),
+    "halftone": halftone,
+    "hatching": hatched,
+    "aliased": lambda: rescaled(data.coffee(), 0.45, "NEAREST"),
+}
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_a_clean_picture_has_no_damage(name):
+    assert damage(CLEAN[name]()) is None
+
+
+@pytest.mark.parametrize("quality", [50, 75, 95])
+@pytest.mark.parametrize("name", ["camera", "coffee", "print", "grain"])
+def test_a_clean_jpeg_has_no_damage(name, quality):
+    assert damage(*compressed(CLEAN[name](), quality)) is None
+
+
+@pytest.mark.parametrize("density", [0.002, 0.01, 0.05, 0.3, 0.6])
+def test_random_values_are_not_mistaken_for_salt_and_pepper(density):
+    assert damage(randomised(data.camera(), density)) == "random"
+
+
+def test_random_values_are_found_under_dense_salt_and_pepper():
+    assert damage(salted(randomised(grey_photo(), 0.2, seed=1), 0.6)) == "random"
+
+
+def test_random_values_are_found_in_a_picture_with_no_calm_part():
+    assert damage(randomised(data.grass(), 0.05)) == "random"
+
+
+def test_one_towering_sample_is_enough_in_deep_data():
+    frame = sensor_frame()
+    frame[77, 99] = 40000
+    assert damage(frame) == "spikes"
+
+
+def test_hot_pixels_of_which_most_saturate_are_not_taken_for_salt():
+    assert damage(np.minimum(with_hot_pixels(sensor_frame(), heights=(1500, 6000))[0], 4095)) == "spikes"
+
+
+@pytest.mark.parametrize("density", [0.0001, 0.02, 0.3, 0.7, 0.99])
+@pytest.mark.parametrize("name", ["camera", "coffee", "grain"])
+def test_exact_salt_and_pepper_keeps_its_own_detector(name, density):
+    assert damage(salted(CLEAN[name](), density)) == "salt-pepper"
+
+
+@pytest.mark.parametrize("density", [0.02, 0.3, 0.7])
+def test_so_does_salt_and_pepper_on_print(density):
+    assert damage(salted(text_page(), density)) == "salt-pepper"
+
+
+def test_so_does_salt_and_pepper_added_after_compression():
+    assert damage(salted(compressed(data.camera(), 75)[0], 0.002)) == "salt-pepper"
+
+
+@pytest.mark.parametrize("photo", [grey_photo, colour_photo])
+@pytest.mark.parametrize(("quality", "density"), [(60, 0.1), (90, 0.1), (90, 0.5)])
+def test_a_decoded_jpeg_is_told_from_exact_salt_and_pepper(photo, quality, density):
+    assert damage(compressed(salted(photo(), density), quality)[0]) == "specks"
+
+
+def test_clumps_of_exact_black_and_white_are_not_taken_for_salt_and_pepper():
+    assert damage(clumped(grey_photo(), 250)) == "specks"
+
+
+def test_only_a_grainy_picture_is_told_of_the_grain_flag():
+    assert "--grain" in diagnosis(grainy(data.camera(), 12)).notices[0]
+    assert not diagnosis(grainy(data.camera(), 12), grain=True).notices
+    assert not any(diagnosis(CLEAN[name]()).notices for name in ("camera", "grass", "dither", "print"))

@@ -1,16 +1,17 @@
-"""The kernel cache, in fresh processes."""
+"""Kernels: what they take and give, and their cache, in fresh processes."""
 
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
-import numba
+import numpy as np
 import pytest
 
-from restore.compiled import kernel
+from restore.compiled import inlined, kernel
 
 SCRIPT = """
-import logging
+import logging, sys
 logging.basicConfig(level=logging.INFO)
 from restore.compiled import kernel
 
@@ -18,29 +19,86 @@ from restore.compiled import kernel
 def double(x):
     return 2 * x
 
-print(double(21))
+print(double(21), double(0.25), "numba" in sys.modules)
 """
+
+
+class Line(NamedTuple):
+    slope: float
+    through: tuple[int, int]
+
+
+@inlined
+def height(line, x):
+    return line.through[1] + line.slope * (x - line.through[0])
+
+
+@kernel
+def trace(table, line, negate, out):
+    for i in range(table.shape[0]):
+        for j in range(table.shape[1]):
+            out[i, j] = -height(line, table[i, j]) if negate else height(line, table[i, j])
+    return table.size, np.float32(out[0, 0]), out[0, 0] < 0, np.int8(-3)
+
+
+@kernel
+def count_steps(values, step):
+    return len(values[::step])
+
+
+TABLE = np.arange(24, dtype=np.uint8).reshape(4, 6)
+
+
+@pytest.mark.parametrize("table", [TABLE, TABLE.T, TABLE[::-2, 1::2], np.broadcast_to(TABLE[1], (3, 6))])
+@pytest.mark.parametrize("negate", [False, np.True_])
+def test_a_kernel_sees_what_python_sees(table, negate):
+    out, expected = np.zeros(table.shape), (5 + 0.5 * (table - 2.0)) * (-1 if negate else 1)
+    results = trace(table, Line(np.float32(0.5), (2, 5)), negate, out)
+    assert np.array_equal(out, expected)
+    assert results == (table.size, expected[0, 0], negate, -3) and list(map(type, results)) == [int, float, bool, int]
+
+
+def test_an_error_in_a_kernel_is_raised():
+    assert count_steps(np.zeros(7), 2) == 4
+    with pytest.raises(RuntimeError):
+        count_steps(np.zeros(7), 0)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda values: np.zeros(3)[0], "NRT"),
+        (lambda values: values, "cannot return"),
+        (lambda values: print(1), "cannot be a kernel"),
+    ],
+)
+def test_a_function_that_needs_numba_at_run_time_is_refused(function, cause):
+    with pytest.raises(Exception, match=cause):
+        kernel(function)(np.zeros(3))
 
 
 @pytest.fixture
 def compiles(tmp_path):
-    """Run a kernel, and tell whether it had to be compiled."""
+    """Run a kernel, and tell whether it had to be compiled. If not, numba must stay unloaded."""
     (tmp_path / "job.py").write_text(SCRIPT)
 
     def run(**variables):
         inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
         command = [sys.executable, tmp_path / "job.py"]
         done = subprocess.run(command, env=inherited | variables, capture_output=True, text=True, check=True)
-        assert done.stdout == "42\n"
+        assert done.stdout == f"42 0.5 {'compiling' in done.stderr}\n"
         return "compiling" in done.stderr
 
     return run
 
 
-def test_only_the_first_run_compiles_and_a_damaged_cache_is_rebuilt(compiles, tmp_path):
+def test_only_the_first_run_compiles_and_swapped_or_damaged_files_are_rebuilt(compiles, tmp_path):
     assert compiles() and not compiles()
-    for path in tmp_path.glob("__pycache__/*.nb?"):
-        path.write_bytes(b"cut")
+    one, other = tmp_path.glob("__pycache__/*.kernel")
+    contents = one.read_bytes(), other.read_bytes()
+    other.write_bytes(contents[0]), one.write_bytes(contents[1])
+    assert compiles()
+    one.write_bytes(contents[0][:-100])
     assert compiles() and not compiles()
 
 
@@ -52,21 +110,10 @@ def test_an_unwritable_install_and_home_fall_back_on_the_temporary_folder(compil
     assert compiles(**places) and not compiles(**places)
 
 
-def halved(x):
-    return x / 2
-
-
-def test_no_mix_up_of_files_gives_the_code_of_another_signature(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    first = kernel(halved)
-    assert (first(3), first(3j)) == (1.5, 1.5j)
-    one, other = (path for path in tmp_path.rglob("*") if path.is_file())
-    again = kernel(halved)
-    assert (again(3j), again(3), len(again.stats.cache_hits)) == (1.5j, 1.5, 2)
-    contents = one.read_bytes(), other.read_bytes()
-    other.write_bytes(contents[0]), one.write_bytes(contents[1])
-    swapped = kernel(halved)
-    assert (swapped(3), swapped(3j), len(swapped.stats.cache_hits)) == (1.5, 1.5j, 0)
+def test_code_for_another_processor_is_kept_apart(compiles, tmp_path):
+    chosen = {"NUMBA_CACHE_DIR": str(tmp_path / "shared")}
+    assert compiles(**chosen) and compiles(**chosen, NUMBA_CPU_NAME="generic") and not compiles(**chosen)
+    assert len(list(tmp_path.glob("shared/*/*.kernel"))) == 4
 
 
 def test_a_change_in_the_file_of_a_called_kernel_is_noticed(compiles, tmp_path):

@@ -31,18 +31,18 @@ def edge_weights(planes: np.ndarray, reach: float) -> np.ndarray:
     """
     count, height, width = planes.shape
     structure = np.zeros((3, height, width), F32)
-    _add_gradient_products(np.ascontiguousarray(planes), structure)
+    _add_gradient_products(np.ascontiguousarray(planes), np.empty(width + 2, F32), structure)
     tensor = blur(structure, reach)
     _to_diffusion(tensor.reshape(3, -1), F32(1 / (count * _EDGE_CONTRAST**2)))
     weights = np.zeros((4, height + 4, width + 2), F32)
+    tensor[1, [0, -1]] = tensor[1, :, [0, -1]] = 0  # the border lacks those gradients
     _to_edges(tensor, weights)
     return weights
 
 
 @kernel
-def _add_gradient_products(planes: np.ndarray, structure: np.ndarray) -> None:
+def _add_gradient_products(planes: np.ndarray, line: np.ndarray, structure: np.ndarray) -> None:
     count, height, width = planes.shape
-    line = np.empty(width + 2, F32)
     middle, right = line[1:], line[2:]
     for i in range(height):
         xx, xy, yy = structure[0, i], structure[1, i], structure[2, i]
@@ -83,7 +83,6 @@ def _to_edges(tensor: np.ndarray, weights: np.ndarray) -> None:
     """Discretise ∇uᵀD∇u as the mean over the four one-sided gradients, which keeps L semi-definite."""
     _, height, width = tensor.shape
     xx, xy, yy = tensor[0], tensor[1], tensor[2]
-    xy[0], xy[height - 1], xy[:, 0], xy[:, width - 1] = 0, 0, 0, 0  # the border lacks those gradients
     for i in range(height):
         east, row, after = weights[0, i + 2, 1:], xx[i], xx[i, 1:]
         for j in range(width - 1):

@@ -17,7 +17,7 @@ def smooth(planes: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Filter the last two axes with a symmetric kernel, given as float32 taps from its centre outwards."""
     stack = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
     result = np.empty_like(stack)
-    _smooth(stack, taps, result)
+    _smooth(stack, taps, np.empty(stack.shape[2] + 2 * len(taps), np.float32), result)
     return result.reshape(planes.shape)
 
 
@@ -35,7 +35,9 @@ def gather(plane: np.ndarray, where: np.ndarray, offsets: np.ndarray, outside: f
     """
     values = np.empty((len(offsets), len(where)), plane.dtype)
     reach, repeat = int(np.abs(offsets).max()), outside is None
-    _gather(plane.ravel(), *plane.shape, where, offsets, reach, repeat, plane.dtype.type(outside or 0), values)
+    _gather(
+        plane.ravel(), len(plane), plane.shape[1], where, offsets, reach, repeat, plane.dtype.type(outside or 0), values
+    )
     return values
 
 
@@ -99,10 +101,9 @@ def mirror(index: int, length: int) -> int:
 
 
 @kernel
-def _smooth(stack: np.ndarray, taps: np.ndarray, result: np.ndarray) -> None:
+def _smooth(stack: np.ndarray, taps: np.ndarray, padded: np.ndarray, result: np.ndarray) -> None:
     count, height, width = stack.shape
     radius = len(taps) - 1
-    padded = np.empty(width + 2 * radius, np.float32)
     line = padded[radius:]
     for c in range(count):
         for i in range(height):

@@ -108,8 +108,9 @@ def _rotate(real: float, imag: float, cos: float, sin: float) -> tuple[float, fl
 def _forward(data: np.ndarray, plan: _Plan) -> None:
     """FFT along the middle axis of [real or imaginary, row, lane], by decimation in frequency."""
     for n in range(len(plan.rows)):
-        a, b, c, d = plan.rows[n]
-        cos1, sin1, cos2, sin2, cos3, sin3 = plan.twiddles[n]
+        a, b, c, d = plan.rows[n, 0], plan.rows[n, 1], plan.rows[n, 2], plan.rows[n, 3]
+        turn = plan.twiddles[n]
+        cos1, sin1, cos2, sin2, cos3, sin3 = turn[0], turn[1], turn[2], turn[3], turn[4], turn[5]
         ar, ai, br, bi = data[0, a], data[1, a], data[0, b], data[1, b]
         if c < 0:
             for k in range(len(ar)):
@@ -131,8 +132,9 @@ def _forward(data: np.ndarray, plan: _Plan) -> None:
 def _backward(data: np.ndarray, plan: _Plan) -> None:
     """The inverse of `_forward`, times the number of rows."""
     for n in range(len(plan.rows) - 1, -1, -1):
-        a, b, c, d = plan.rows[n]
-        cos1, sin1, cos2, sin2, cos3, sin3 = plan.twiddles[n]
+        a, b, c, d = plan.rows[n, 0], plan.rows[n, 1], plan.rows[n, 2], plan.rows[n, 3]
+        turn = plan.twiddles[n]
+        cos1, sin1, cos2, sin2, cos3, sin3 = turn[0], turn[1], turn[2], turn[3], turn[4], turn[5]
         ar, ai, br, bi = data[0, a], data[1, a], data[0, b], data[1, b]
         if c < 0:
             for k in range(len(ar)):
@@ -183,12 +185,10 @@ def _shrink_frequency_rows(
     own_negatives = pair[0] == 0  # frequencies 0 and size / 2
     for x in range(size):
         mirror = plan.negative[x]
-        if not own_negatives:
-            _damp(line, x, 0, mirror, 1, floor)
-        elif x <= mirror:
-            _damp(line, x, 1, mirror, 1, floor)
-            if x:  # the block's mean stays
-                _damp(line, x, 0, mirror, 0, floor)
+        for side in range(2 if own_negatives else 1):
+            is_mean = x == 0 and side == 0
+            if not own_negatives or (x <= mirror and not is_mean):
+                _damp(line, x, side, mirror, side if own_negatives else 1, floor)
     _backward(line, plan)
     for part in range(2):
         for x in range(half):

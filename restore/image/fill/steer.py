@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.compiled import F32, kernel
-from restore.image.fill.colour import ColourBasis, colour_basis
+from restore.image.fill.colour import ColourBasis, colour_basis, mix
 from restore.image.fill.diffusion import edge_weights, with_margin, without_margin
+from restore.image.fill.filters import aligned_zeros
 
 TOLERANCE = 0.07
 MAX_STEPS = 200
@@ -53,7 +54,7 @@ def steer(
     coupling = (axes.T * smoothness) @ axes
     reach = round(0.5 + 0.85 / math.sqrt(max(1 - unknowns / mask.size, 0.04)), 1)
     padded, unknown = with_margin(start), with_margin(mask).reshape(len(mask), -1)
-    flat, work = padded.reshape(unknown.shape), np.zeros((5, *unknown.shape), F32)
+    flat, work = padded.reshape(unknown.shape), aligned_zeros(5, *unknown.shape)
     changes: list[float] = []
     for remaining in reversed(range(rounds)):
         weights = edge_weights(without_margin(padded), reach).reshape(4, -1)
@@ -89,24 +90,12 @@ def _diffuse(u: np.ndarray, weights: np.ndarray, stride: int, shift: float, out:
         )
 
 
-@kernel
 def _hessian(u: np.ndarray, problem: _Problem, once: np.ndarray, out: np.ndarray) -> None:
     """out = (coupling ⊗ (L² + μL))·u"""
-    count, size = u.shape
-    for c in range(count):
-        _diffuse(u[c], problem.weights, problem.stride, F32(0), once[c] if count == 1 else out[c])
-    if count > 1:
-        for start in range(0, size, 2048):
-            for c in range(count):
-                mixed = once[c, start : start + 2048]
-                for k in range(len(mixed)):
-                    mixed[k] = 0
-                for other in range(count):
-                    source, weight = out[other, start:], problem.coupling[c, other]
-                    for k in range(len(mixed)):
-                        mixed[k] += weight * source[k]
-    for c in range(count):
-        _diffuse(once[c], problem.weights, problem.stride, _TENSION, out[c])
+    for source, target in zip(u, once, strict=True):
+        _diffuse(source, problem.weights, problem.stride, F32(0), target)
+    for source, target in zip(mix(problem.coupling, once), out, strict=True):
+        _diffuse(source, problem.weights, problem.stride, _TENSION, target)
 
 
 @kernel
@@ -146,45 +135,63 @@ def _precondition_brightness(gradient: np.ndarray, axis: np.ndarray, scale: np.n
     return energy
 
 
-@kernel
 def _solve(
     planes: np.ndarray, problem: _Problem, small_move: float, work: np.ndarray, moves: np.ndarray
 ) -> tuple[int, bool]:
     """Take up to len(moves) CG steps in place, noting each one's squared length. Returns (steps, converged)."""
-    count, size = planes.shape
-    brightness_scale, brightness_step = np.zeros(size, F32), np.zeros(size, F32)
+    brightness_scale, brightness_step = np.zeros((2, planes.shape[1]), F32)
     _inverse_diagonals(problem, work[0], brightness_scale)
     _hessian(planes, problem, work[4], work[1])
-    u, scale, gradient = planes.reshape(-1), work[0].reshape(-1), work[1].reshape(-1)
-    direction, product = work[2].reshape(-1), work[3].reshape(-1)
-    energy, step = F32(0), F32(0)
+    u, (scale, gradient, direction, product) = planes.reshape(-1), work[:4].reshape(4, -1)
+    energy = step = 0.0
     for taken in range(len(moves)):
-        previous, energy = energy, F32(0)
-        for k in range(len(u)):
-            gradient[k] += step * product[k]
-            energy += scale[k] * gradient[k] * gradient[k]
-        if count > 1:
+        previous, energy = energy, _update_gradient(gradient, F32(step), product, scale)
+        if len(planes) > 1:
             energy += _precondition_brightness(work[1], problem.brightness, brightness_scale, brightness_step)
         if energy < 1e-12:
             return taken, True
-        carry = energy / previous if taken else F32(0)
-        for k in range(len(u)):
-            direction[k] = carry * direction[k] - scale[k] * gradient[k]
-        for c in range(count if count > 1 else 0):
-            target, weight = work[2, c], problem.brightness[c]
-            for k in range(size):
-                target[k] -= weight * brightness_step[k]
+        _update_direction(direction, F32(energy / previous if taken else 0), scale, gradient)
+        for plane, weight in zip(work[2], problem.brightness, strict=True) if len(planes) > 1 else ():
+            _add(plane, -weight, brightness_step)
         _hessian(work[2], problem, work[4], work[3])
-        curvature, length = F32(0), F32(0)
-        for k in range(len(u)):
-            curvature += direction[k] * product[k]
-            length += direction[k] * direction[k]
+        curvature = _dot(direction, product)
         if curvature <= 0:  # only rounding is left
             return taken, True
         step = energy / curvature
-        for k in range(len(u)):
-            u[k] += step * direction[k]
-        moves[taken] = step * step * length
+        moves[taken] = step * step * _add(u, F32(step), direction)
         if moves[taken] < small_move:
             return taken + 1, True
     return len(moves), False
+
+
+@kernel
+def _update_gradient(gradient: np.ndarray, step: float, product: np.ndarray, scale: np.ndarray) -> float:
+    energy = F32(0)
+    for k in range(len(gradient)):
+        gradient[k] += step * product[k]
+        energy += scale[k] * gradient[k] * gradient[k]
+    return energy
+
+
+@kernel
+def _update_direction(direction: np.ndarray, carry: float, scale: np.ndarray, gradient: np.ndarray) -> None:
+    for k in range(len(direction)):
+        direction[k] = carry * direction[k] - scale[k] * gradient[k]
+
+
+@kernel
+def _add(target: np.ndarray, factor: float, source: np.ndarray) -> float:
+    """Returns ‖source‖²."""
+    length = F32(0)
+    for k in range(len(target)):
+        target[k] += factor * source[k]
+        length += source[k] * source[k]
+    return length
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = F32(0)
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total

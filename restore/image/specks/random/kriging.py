@@ -37,7 +37,7 @@ def predict(
     inside[0], inside[1:] = noise, values
     result = np.empty((channels + 1, height, width), np.float32)
     scratch = aligned_zeros(len(_LAGS), WIDTH), aligned_zeros(neighbours + channels + 1, neighbours + 1, WIDTH)
-    _krige(padded, metric, *scratch, result)
+    _krige(padded, metric, *scratch, aligned_zeros(channels + 4, WIDTH), result)
     return result[1:], result[0]
 
 
@@ -53,10 +53,12 @@ _LAGS, _PAIRS = _lag_table()
 
 
 @kernel
-def _krige(padded: np.ndarray, metric: np.ndarray, gamma: np.ndarray, factor: np.ndarray, result: np.ndarray) -> None:
+def _krige(
+    padded: np.ndarray, metric: np.ndarray, gamma: np.ndarray, factor: np.ndarray, run: np.ndarray, result: np.ndarray
+) -> None:
     """A Cholesky factorisation of G for each pixel. The ones and the values are extra rows, solved along with it."""
     planes, height, width = result.shape
-    count, run = len(factor) - planes, np.zeros((3 + planes, WIDTH), np.float32)
+    count = len(factor) - planes
     one, least = repeat(1), repeat(1e-4)
     for y in range(height):
         for x in range(0, width, WIDTH):

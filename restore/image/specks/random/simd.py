@@ -3,7 +3,6 @@
 numba vectorises only innermost loops. Small matrix factorisations and sorting networks need the opposite,
 the same long scalar program run on many pixels side by side, and are three times as fast written this way.
 Nothing here checks bounds: `load` and `store` touch `WIDTH` samples from the index on.
-After changing this file, clear the cached kernels that use it.
 """
 
 import operator

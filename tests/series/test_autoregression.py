@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from restore.series.autoregression import Interpolator, fit_taps
-from restore.series.run_search import best_run, filtered, raised_near_peaks, sweep
+from restore.series.run_search import filtered, raised_near_peaks, sweep
 
 rng = np.random.default_rng(0)
 SIGNAL = np.sin(0.3 * np.arange(200)) + 0.05 * rng.standard_normal(200)
@@ -37,10 +37,12 @@ def test_the_usual_error_is_raised_near_a_peak():
     assert raised.tolist() == [40 if 76 <= at < 124 else 1 for at in range(200)]
 
 
-def test_the_best_run_is_the_click_and_its_change_is_least_squares():
+def test_a_sweep_finds_the_click_and_its_height_is_least_squares():
     clicked = SIGNAL + 3 * np.isin(np.arange(200), [100, 101, 102])
-    start, change = best_run(filtered(clicked, TAPS), TAPS, WHITENING, 95, 103, 0.06, 64.0)
-    assert start == 100 and change == pytest.approx(-np.linalg.lstsq(ERRORS[:, 100:103], ERRORS @ clicked)[0])
+    added, usual = np.zeros(200), np.full(200, 0.06)
+    sweep(added, filtered(clicked, TAPS), usual, usual, 4.5 * usual, TAPS, WHITENING, 8.0)
+    assert np.flatnonzero(added).tolist() == [100, 101, 102]
+    assert added[100:103] == pytest.approx(np.linalg.lstsq(ERRORS[:, 100:103], ERRORS @ clicked)[0])
 
 
 def test_a_sweep_replaces_a_wrong_run_and_keeps_the_error_true():

@@ -1,6 +1,7 @@
-"""Let the network spare what the exact detector would take for noise: a figure's title, a ruled line, hatching.
+"""Spare what the exact detector would take for noise in a place that has none: a figure's title, a ruled line.
 
-That detector errs only where the picture has black and white of its own, so the network looks only there.
+That detector assumes noise everywhere, and so errs where a clean part of the picture has black and white of its own.
+The network looks only there. Within a noisy place the detector knows better than the network, and has the last word.
 """
 
 from dataclasses import dataclass
@@ -8,16 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.image.extremes.rates import Rates
-from restore.image.fill.guess import first_guess
+from restore.image.fill.filters import gather
+from restore.image.fill.regions import LIGHT
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
-from restore.image.specks.network import Mending, as_pictures, mend, mend_tile, odds_shift
+from restore.image.network import square
+from restore.image.specks.network import CELL, as_pictures, judge, odds_shift
 
-_BLOCK, _MARGIN = 16, 8
-_BATCH = 64
+_BLOCK, _LARGE_BLOCK, _MARGIN = 16, 112, 8
+_BATCH_PIXELS = 1 << 16
 _DEVIATIONS = 4.0  # by which a block's count must miss the noise's; chance does so once in many thousand blocks
-_VISIBLE = 32  # grey levels; the network was taught to call smaller changes no damage
-_SURELY_SOUND = -2.0  # log-odds
+_IN_EVERY_PLACE = 0.02  # the density from which a block holds five impulses, and seldom looks clean by chance
+_NEIGHBOURS = square(1, centre=False)
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,54 @@ class Guarded:
 
     def __call__(self, planes: np.ndarray) -> Findings:
         found = self.detector(planes)
-        blocks = self._unlike_noise(planes) & (_block_sums(np.any(found.mask, 0)) > 0)
-        if not blocks.any():
+        if min(planes.shape[1:]) < _BLOCK or not (where := self._doubtful(planes, found.mask)).size:
             return found
-        guess = first_guess(planes, found.mask) if found.guess is None else found.guess
-        seen, shift = _mend_blocks(planes, blocks), odds_shift(self.sensitivity)
-        # Even in a place that looks clean, a sample that is plainly an impulse is one.
-        spared = seen.place_odds + np.maximum(seen.odds, 0) / 2 + shift < 0
-        spared |= (seen.odds + shift < _SURELY_SOUND) & (abs(guess - planes) > _VISIBLE)
-        return found.within(~spared, planes)
+        spared = where[_place_odds(planes, where) + odds_shift(self.sensitivity) < 0]
+        if not spared.size:
+            return found
+        allowed = np.ones(planes.shape, bool)
+        allowed.put(spared, False)
+        return found.within(allowed, planes)
+
+    def _doubtful(self, planes: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        """The flat indices of the masked samples that the network is asked about.
+
+        Under light noise it would cost more than all the rest, so there it sees only the blocks with a masked stroke.
+        """
+        where = np.flatnonzero(mask)
+        pixels = where % planes[0].size
+        leads = _in_strokes(planes, pixels) if self.rates.density <= LIGHT else np.ones(len(where), bool)
+        if not leads.any():
+            return where[leads]
+        odd, blocks = self._unlike_noise(planes), tuple(np.array(np.divmod(pixels, planes.shape[2])) // _BLOCK)
+        if self.rates.density < _IN_EVERY_PLACE:
+            return where[leads & odd[blocks]]
+        led = np.zeros_like(odd)
+        led[blocks[0][leads], blocks[1][leads]] = True
+        return where[(odd & led)[blocks]]
 
     def _unlike_noise(self, planes: np.ndarray) -> np.ndarray:
         """The blocks whose extremes touch more often than the noise's would, or are too few, and the blocks beside."""
-        if min(planes.shape[1:]) < _BLOCK:
-            return np.zeros((1, 1), bool)
         extreme = (planes == 0) | (planes == WHITE)
         code = extreme.all(0) * (1 + (planes[0] > 0).view(np.uint8))  # 1 for black and 2 for white
         beside, below = np.zeros((2, *code.shape), bool)
         beside[:, 1:], below[1:] = (code[:, 1:] & code[:, :-1]) > 0, (code[1:] & code[:-1]) > 0
-        pixels = _block_sums(np.ones(code.shape, bool))
+        pixels = np.outer(*(np.minimum(length - np.arange(0, length, _BLOCK), _BLOCK) for length in code.shape))
         pairs, hits = 2 * pixels * np.square(self.rates.shares.max(0)).sum(), pixels * self.rates.density
         odd = _block_sums(beside) + _block_sums(below) > pairs + _DEVIATIONS * np.sqrt(1.5 * pairs) + 2
         odd |= _block_sums(extreme.any(0)) < hits - _DEVIATIONS * np.sqrt(hits * (1 - self.rates.density)) - 3
         return np.any(np.lib.stride_tricks.sliding_window_view(np.pad(odd, 1), (3, 3)), (2, 3))
+
+
+def _in_strokes(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Whether each pixel is extreme in every channel, as ink is, and touches two others of the same colour."""
+    values = planes.reshape(len(planes), -1).take(pixels, 1)
+    inked = ((values == 0) | (values == WHITE)).all(0)
+    alike = [
+        gather(plane, pixels[inked], _NEIGHBOURS, -1) == own[inked] for plane, own in zip(planes, values, strict=True)
+    ]
+    inked[inked] = np.all(alike, 0).sum(0) >= 2  # chance gives one often enough
+    return inked
 
 
 def _block_sums(marked: np.ndarray) -> np.ndarray:
@@ -59,17 +87,22 @@ def _block_sums(marked: np.ndarray) -> np.ndarray:
     return bands.reshape(len(bands), -1, _BLOCK).sum(2, dtype=np.int32)
 
 
-def _mend_blocks(planes: np.ndarray, blocks: np.ndarray) -> Mending:
-    """The network's answers in these blocks. Elsewhere damage counts as certain, unless the whole tile was cheaper."""
-    side, (_, height, width) = _BLOCK + 2 * _MARGIN, planes.shape
-    if np.count_nonzero(blocks) * side**2 > height * width or min(height, width) < side:
-        return mend_tile(planes)
-    result, corners = np.full((3, *planes.shape), np.inf, np.float32), np.argwhere(blocks) * _BLOCK
-    for first in range(0, len(corners), _BATCH):
-        batch = corners[first : first + _BATCH]
-        starts = np.clip(batch - _MARGIN, 0, (height - side, width - side))
-        windows = np.concatenate([as_pictures(planes[:, y : y + side, x : x + side]) for y, x in starts])
-        answers = np.reshape(mend(windows), (3, len(batch), len(planes), side, side))
-        for k, ((y, x), (dy, dx)) in enumerate(zip(batch, batch - starts, strict=True)):
-            result[..., y : y + _BLOCK, x : x + _BLOCK] = answers[:, k, :, dy : dy + _BLOCK, dx : dx + _BLOCK]
-    return Mending(*result)
+def _place_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """The network's log-odds of a noisy place at the flat indices, from windows around small blocks or large ones."""
+    channels, *position = np.unravel_index(where, planes.shape)
+    starts, size, own = min(
+        (_windows(np.array(position), block, planes.shape[1:]) for block in (_BLOCK, _LARGE_BLOCK)),
+        key=lambda windows: len(windows[0]) * windows[1].prod(),
+    )
+    windows = [as_pictures(planes[:, y : y + size[0], x : x + size[1]]) for y, x in starts]
+    pictures, step = len(windows[0]), _BATCH_PIXELS // size.prod()
+    odds = np.concatenate([judge(np.concatenate(windows[k : k + step])).odds for k in range(0, len(windows), step)])
+    return odds[own * pictures + channels % pictures, *(position - starts[own].T) // CELL]
+
+
+def _windows(position: np.ndarray, block: int, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The corners and the size of the windows around the blocks that hold these pixels, and each pixel's window."""
+    rows, columns = position // block
+    numbers, own = np.unique(rows * shape[1] + columns, return_inverse=True)
+    size = np.minimum(shape, block + 2 * _MARGIN)
+    return np.clip(np.transpose(np.divmod(numbers, shape[1])) * block - _MARGIN, 0, shape - size), size, own

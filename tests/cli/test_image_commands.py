@@ -74,10 +74,10 @@ def test_a_reference_of_another_depth_is_scaled():
     assert record["psnr"] == pytest.approx(peak_signal_noise_ratio(clean() * np.uint16(257), load("a.restored.png")))
 
 
-def test_a_clean_picture_is_written_unchanged_with_advice():
+def test_a_clean_picture_is_written_unchanged_and_no_flag_is_urged():
     save("a.png", clean())
     line = run("denoise a.png").stdout
-    assert "unchanged" in line and "--detector outliers" in line and "--reference" in line
+    assert "unchanged" in line and "--detector" not in line and "--reference" in line
     assert np.array_equal(load("a.restored.png"), clean())
 
 

@@ -116,6 +116,10 @@ def test_a_decoded_jpeg_is_told_from_exact_salt_and_pepper(photo, quality, densi
     assert damage(compressed(salted(photo(), density), quality)[0]) == "specks"
 
 
+def test_dense_blurred_specks_are_not_taken_for_a_sensors_noise():
+    assert damage(compressed(rescaled(salted(grey_photo(256, 256), 0.25), 0.9, "LANCZOS"), 80)[0]) == "specks"
+
+
 def test_clumps_of_exact_black_and_white_are_not_taken_for_salt_and_pepper():
     assert damage(clumped(grey_photo(), 250)) == "specks"
 

@@ -11,6 +11,7 @@ from restore.image.specks.network import Mending
 LEVELS = 256
 LEAST_DENSITY, GREATEST_DENSITY = 1e-4, 0.8
 _STRAY = 40.0  # grey levels from the scene, beyond which the network misses few impulses
+_FLAT = 8.0  # grey levels; a stricter choice of places would prefer those that no impulse has hit
 
 
 class Rates(NamedTuple):
@@ -28,7 +29,7 @@ def learn_rates(windows: np.ndarray, seen: Mending, stated: float | None) -> Rat
     level = ndimage.median_filter(seen.scene, 3, axes=(2, 3))
     unrest = ndimage.uniform_filter(ndimage.morphological_gradient(level, (1, 1, 3, 3)).max(1), (1, 5, 5))
     noisy = seen.place_odds[:, 0] > min(0, seen.place_odds.max() - 1)
-    calm = noisy & (unrest <= np.median(unrest[noisy]))
+    calm = noisy & (unrest <= max(np.median(unrest[noisy]), _FLAT))
     samples, level, odds = (np.moveaxis(part, 1, 0)[:, calm] for part in (windows, level, seen.odds))
     strays = (abs(samples - level) > _STRAY) & (odds > -3)
     hidden = np.cumsum(_histogram(level - _STRAY) - _histogram(level + _STRAY + 1, beyond=True))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from restore.image.fill.filters import blur
 from restore.image.findings import Findings
@@ -16,6 +17,7 @@ from restore.image.specks.random.trust import weigh
 from restore.image.specks.survey import Survey
 
 _IN_CLIPPED_AREAS = 0.01  # a likelihood below that of a well predicted sample
+_PAPER_SHARE, _PAPER_RANGE, _INK = 0.6, 12.0, 64.0  # the last two are in grey levels
 
 
 def benefit_of_doubt(odds: np.ndarray, density: float) -> np.ndarray:
@@ -29,12 +31,16 @@ class RandomRepairer:
     likelihoods: np.ndarray
     """For each channel and level, how well an impulse explains it."""
     sensitivity: float
+    on_paper: bool
+    """Most of the page is a flat ground."""
 
     @classmethod
     def learn(cls, survey: Survey, settings: Settings) -> Self:
         rates = learn_rates(survey.windows, survey.seen, settings.noise)
         likelihoods = rates.values * rarity(survey.windows.swapaxes(0, 1), rates)
-        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity)
+        scene = survey.seen.scene
+        flat = (abs(scene - np.median(scene, (2, 3), keepdims=True)) < _PAPER_RANGE).all(1)
+        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity, bool(flat.mean() > _PAPER_SHARE))
 
     @property
     def density(self) -> float | None:
@@ -50,10 +56,19 @@ class RandomRepairer:
         trust, replacement = np.empty_like(planes), np.empty_like(planes)
         for group in [slice(3)] if len(planes) == 3 else [slice(c, c + 1) for c in range(len(planes))]:
             impulses = Impulses(density, likelihood[group], together=together, grey=grey)
-            trust[group], replacement[group] = weigh(planes[group], impulses, self.sensitivity)
+            ink = self._ink(seen.scene[group], seen.odds[group]) if self.on_paper else None
+            trust[group], replacement[group] = weigh(planes[group], impulses, self.sensitivity, ink)
         # A sample that is only probably right gains by a step towards the fill, if the fill has enough to go on.
         mask = trust < 0.85 - 0.45 * density
         return Findings(mask, np.where(mask, replacement, planes), steered=True, doubt=trust)
+
+    def _ink(self, scene: np.ndarray, odds: np.ndarray) -> np.ndarray:
+        """Above 0 beside the strokes of the network's scene, and higher where it trusts the sample."""
+        strokes = abs(scene - ndimage.median_filter(scene, 7, axes=(1, 2))) > _INK
+        beside = ndimage.maximum_filter(strokes, 3, axes=(1, 2))
+        if len(scene) == 3 and self.rates.together < 0.5:
+            beside &= beside.sum(0) == 1  # a stroke in several channels vouches for itself
+        return beside * (2 * np.exp(np.clip(-odds, -3, 1)))
 
     def _clipped(self, planes: np.ndarray) -> np.ndarray:
         """The black and white samples that have so many like them around that the picture itself must be so."""

@@ -34,8 +34,8 @@ class Beliefs(NamedTuple):
     """Its value if it is not."""
 
 
-def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0) -> Beliefs:
-    """Judge one plane, or three planes of colour together."""
+def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink: np.ndarray | None = None) -> Beliefs:
+    """Judge one plane, or three planes of colour together. `ink` is above 0 where a sample may belong to a stroke."""
     colour = len(planes) == 3
     trust, predicted = _first_beliefs(planes, impulses)
     intact = 1 - np.prod(1 - trust, axis=0)
@@ -48,6 +48,10 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0) -> B
         scales = _error_scales(errors, variance, trust, intact, scales, detail)
         scales *= (_EARLY_SCALES + (1 - _EARLY_SCALES) * F32(k / (rounds - 1)))[: len(scales), None, None]
         trust, intact = judge(planes, errors, scales * variance + F32(0.06 * impulses.grain**2), impulses, sensitivity)
+        if ink is not None:  # distrusted ink would be filled from the paper, and vanish
+            surplus = ink * np.maximum(blind_blur(1 - trust, 1.0) - F32(impulses.density), 0)
+            trust += (1 - trust) * surplus / (surplus + F32(impulses.density))
+            intact = np.maximum(intact, trust.max(0))
     if colour:  # the trusted channels of a pixel tell how far off its prediction is
         weighted = trust * errors
         predicted += (weighted.sum(0) - weighted) / np.maximum(trust.sum(0) - trust, 1)

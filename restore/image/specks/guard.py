@@ -47,11 +47,14 @@ class Guarded:
         """
         where = np.flatnonzero(mask)
         pixels = where % planes[0].size
-        leads = _in_strokes(planes, pixels) if self.rates.density <= LIGHT else np.ones(len(where), bool)
+        is_sparse = self.rates.density < _IN_EVERY_PLACE  # then a mere pair may be noise in a place that looks clean
+        leads = np.ones(len(where), bool)
+        if self.rates.density <= LIGHT:
+            leads = _ink_beside(planes, pixels) >= (2 if is_sparse else 1)
         if not leads.any():
             return where[leads]
         odd, blocks = self._unlike_noise(planes), tuple(np.array(np.divmod(pixels, planes.shape[2])) // _BLOCK)
-        if self.rates.density < _IN_EVERY_PLACE:
+        if is_sparse:
             return where[leads & odd[blocks]]
         led = np.zeros_like(odd)
         led[blocks[0][leads], blocks[1][leads]] = True
@@ -70,15 +73,13 @@ class Guarded:
         return np.any(np.lib.stride_tricks.sliding_window_view(np.pad(odd, 1), (3, 3)), (2, 3))
 
 
-def _in_strokes(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """Whether each pixel is extreme in every channel, as ink is, and touches two others of the same colour."""
-    values = planes.reshape(len(planes), -1).take(pixels, 1)
+def _ink_beside(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """For each pixel that is extreme in every channel, as ink is, how many neighbours have its colour. Else 0."""
+    values, counts = planes.reshape(len(planes), -1).take(pixels, 1), np.zeros(len(pixels), int)
     inked = ((values == 0) | (values == WHITE)).all(0)
-    alike = [
-        gather(plane, pixels[inked], _NEIGHBOURS, -1) == own[inked] for plane, own in zip(planes, values, strict=True)
-    ]
-    inked[inked] = np.all(alike, 0).sum(0) >= 2  # chance gives one often enough
-    return inked
+    around = np.array([gather(plane, pixels[inked], _NEIGHBOURS, -1) for plane in planes])
+    counts[inked] = (around == values[:, None, inked]).all(0).sum(0)
+    return counts
 
 
 def _block_sums(marked: np.ndarray) -> np.ndarray:

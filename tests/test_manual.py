@@ -2,16 +2,19 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 from restore.cli.main import main
 
 PROJECT = Path(__file__).parents[1]
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(<!-- needs a cluster -->\n)?```(?:sh|bash|shell)\n(.*?)```", re.DOTALL)
 INSTALLING = re.compile(r"\b(pipx? install|venv |activate|git clone|cd restore|pytest)|\.ci/run")
 
@@ -25,10 +28,9 @@ def script(page):
 
 
 @pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash")
-@pytest.mark.parametrize("page", ["README.md", "docs/recipes.md", "docs/signals.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    commands = script(PROJECT / page)
-    assert "restore denoise" in commands
+    commands = script(page)
     shutil.copytree(PROJECT / "samples", tmp_path / "samples")
     shutil.copy(PROJECT / "config.toml", tmp_path)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -39,6 +41,20 @@ def test_the_examples_run(page, tmp_path):
         capture_output=True,
     )
     assert done.returncode == 0, done.stderr.decode()[-2000:]
+
+
+def test_the_commands_that_are_too_long_to_run_here_are_well_formed():
+    """They need public pictures, a cluster, or minutes."""
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    lines = re.findall(r"^(?: {4}(?:[A-Z]  )?)?restore (bench .*|.*--scheduler .*)", text, re.MULTILINE)
+    assert len(lines) > 10
+    for line in lines:
+        words, command = shlex.split(line.replace("[--", "--").removesuffix("]")), main
+        while isinstance(command, click.Group):
+            command = command.get_command(None, words.pop(0))
+        command.make_context("restore", words)
+    scripts = set(re.findall(r"benchmarks/\w+\.py", text))
+    assert scripts and all((PROJECT / script).is_file() for script in scripts)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
@@ -54,7 +70,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))], ids=lambda at: at.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page

@@ -30,6 +30,7 @@ Cases = list[tuple[Side, np.ndarray]]
 _TRUSTED = 0.8  # genuine enough to guide the fill between stages
 _SLIGHT = 0.1  # blending in less than this share of an extreme would only leave a faint speck
 _SURELY_NOISE, _SURELY_GENUINE = 0.015, 0.997
+_LIKELY, _SMALL_GAP = 0.9, 8.0  # a chance, and grey levels; they cost the training pictures 0.05 dB at most
 _VISIBLE = 1.0  # grey levels
 _NEGLIGIBLE = 1e-4  # of a tile's samples
 _ODDS_PER_DOUBLING = 2.0  # how far a doubled sensitivity lowers the log-odds
@@ -61,8 +62,9 @@ class ExtremesDetector:
     def _of_either_sign(self, planes: np.ndarray) -> Findings:
         if self.rates.linkage == "together":
             return self._by_whole_pixels(planes)
-        pepper, salt = (self.rates.shares[:, k, None, None] > 0 for k in range(2))
-        doubtful = (planes == 0) & pepper | (planes == WHITE) & salt
+        doubtful, salt = planes == 0, planes == WHITE
+        doubtful[self.rates.shares[:, 0] == 0] = salt[self.rates.shares[:, 1] == 0] = False
+        doubtful |= salt
         if self.rates.linkage == "same place":
             doubtful &= ((planes == 0) | (planes == WHITE)).all(0)
         return self._findings(planes, doubtful)
@@ -94,6 +96,7 @@ class ExtremesDetector:
         elif not backed.any() and _negligible(chances, planes.size):
             return Findings(doubtful, guess)
         elif light and np.count_nonzero(chances < 0.5) <= LIGHT * planes.size:
+            cases = _worth_a_closer_look(cases, belief)
             stages = {"extremes2": _predict_roughly, "extremes3_light": _predict_one_by_one}
         else:
             stages = {"extremes2": self._steer, "extremes3": self._steer}
@@ -143,6 +146,15 @@ class ExtremesDetector:
 def _negligible(chances: np.ndarray, samples: int) -> bool:
     """Whether so little may be genuine that a closer look cannot pay."""
     return bool(chances.max() < _TRUSTED and chances[chances > 0.2].sum() < _NEGLIGIBLE * samples)
+
+
+def _worth_a_closer_look(cases: Cases, belief: Belief) -> Cases:
+    """Leave out what is probably genuine, and else would have next to the same value: the rims of clipped areas."""
+    kept = []
+    for side, where in cases:
+        gaps = np.abs(belief.prediction[side.channel].take(where) - side.extreme)
+        kept.append((side, where[(belief.genuine[side.channel].take(where) < _LIKELY) | (gaps > _SMALL_GAP)]))
+    return [(side, where) for side, where in kept if where.size]
 
 
 def _flip(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:

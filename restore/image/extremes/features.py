@@ -18,7 +18,7 @@ _NEIGHBOURS = square(1, centre=False)
 _CENTRE = len(_WINDOW) // 2
 _GAUSSIAN = np.exp(-(_WINDOW**2).sum(1) / 2, dtype=F32)
 _GAUSSIAN /= _GAUSSIAN.sum()
-_CLOCKWISE = [(0, 0), (0, 1), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (1, 0)]
+_CLOCKWISE = [(-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1)]
 _NOWHERE = -1.0  # beyond the border: neither an extreme nor a midtone
 _SURPRISE = 5.0  # standard deviations
 _CLOSE = 16  # grey levels
@@ -41,17 +41,25 @@ class Belief:
 
 
 def backed_by_neighbours(planes: np.ndarray, rate: float) -> np.ndarray:
-    """The extreme samples with four or five like neighbours in a row, which light noise all but never gives."""
+    """The extreme samples with four or five like neighbours in a row, which light noise all but never gives.
+
+    The row runs around the sample or, as in a frame or a ruled line, straight through it.
+    """
     count, height, width = planes.shape
-    kinds = np.zeros((count, height + 2, width + 2), np.int8)
-    own = kinds[:, 1:-1, 1:-1]
+    kinds = np.zeros((count, height + 6, width + 6), np.int8)
+    own = kinds[:, 3:-3, 3:-3]
     np.subtract((planes == WHITE).view(np.int8), (planes == 0).view(np.int8), out=own)
     backed, four_will_do = np.zeros(planes.shape, bool), 8 * rate**4 < _CHANCE_BACKING
     for padded, centre, out in zip(kinds, own, backed, strict=True):
-        alike = [padded[i : i + height, j : j + width] == centre for i, j in _CLOCKWISE]
+        alike = [padded[3 + i : 3 + i + height, 3 + j : 3 + j + width] == centre for i, j in _CLOCKWISE]
         pairs = [alike[k] & alike[k - 1] for k in range(8)]
         for k in range(8):
             out |= pairs[k] & pairs[k - 2] if four_will_do else pairs[k] & pairs[k - 2] & alike[k - 4]
+        for k in (1, 3):  # upright and level
+            line = alike[k] & alike[k + 4]
+            for i, j in np.outer((2, -2) if four_will_do else (2, -2, 3), _CLOCKWISE[k]):
+                line &= padded[3 + i : 3 + i + height, 3 + j : 3 + j + width] == centre
+            out |= line
     return backed & (own != 0)
 
 

@@ -8,7 +8,7 @@ from timing import best_seconds, grey_picture, picture_path, report
 
 import restore
 
-GOALS = {"hcgn": 2, "cgcg": 2, "cgcg-hs": 2, "cgcg-hs2": 2, "cgcg-hz": 2, "ihcgpb": 1, "ittprp": 1, "amf": 2}
+GOALS = {"hcgn": 2, "cgcg": 2, "cgcg-hs": 2, "cgcg-hs2": 2, "cgcg-hz": 2, "ihcgpb": 1.5, "ittprp": 1.5, "amf": 2}
 MOST_SLOWDOWN = 5
 
 

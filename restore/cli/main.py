@@ -33,7 +33,9 @@ class _Restore(click.Group):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        atexit.register(gc.freeze)  # collecting numba's objects at exit would take a fifth of a short run
+        # Imports make many objects and no garbage. Searching them, now or at exit, would take a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         with interrupts.handled():
             return super().invoke(ctx)
 

@@ -11,18 +11,13 @@ from click.shell_completion import CompletionItem
 from restore.errors import RestoreError, choose
 
 
-class Location(click.ParamType):
+class Location(click.Path):
     """A path, kept as typed (`-` and a final `/` mean something). In a settings file it is relative to that file."""
-
-    name = "path"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         if not str(value) or "\0" in str(value):
             self.fail(f"{value!r} is not a path.", param, ctx)
         return str(value)
-
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
-        return [CompletionItem(incomplete, type="file")]
 
 
 class Parsed(click.ParamType):

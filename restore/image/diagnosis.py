@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from restore.image.findings import Detector, Page
 from restore.image.grain import shows_grain
 from restore.image.levels import Range
 from restore.image.options import Settings
-from restore.image.papers.detector import median_detector
 from restore.image.sensor.channel import Channel
-from restore.image.sensor.frame import Frame
 from restore.image.sensor.mosaic import mosaic_period
 from restore.image.sensor.recognition import Kind, recognise
 from restore.image.specks.guard import Guarded
 from restore.image.specks.survey import SIDE, Survey, as_photograph, survey
+
+if TYPE_CHECKING:
+    from restore.image.sensor.frame import Frame
 
 log = logging.getLogger("restore")
 
@@ -47,7 +48,7 @@ class Diagnosis:
     notices: tuple[str, ...] = ()
     soft: bool = False
     """The specks have harmed many samples around them a little, and the mask covers those too."""
-    frames: tuple[Frame, ...] = ()
+    frames: tuple["Frame", ...] = ()
     """For an instrument's frame, in place of a detector: each channel, which finds and repairs its own faults."""
     period: int = 1
     """The distance between a mosaic's photosites of one colour."""
@@ -103,6 +104,8 @@ def _is_grainy(page: Page) -> bool:
 
 def _by_adaptive_median(case: Case) -> Diagnosis:
     """The papers' α is meant for the whole range, so the page is not stretched."""
+    from restore.image.papers.detector import median_detector
+
     detector, density = median_detector(case.page, case.settings.noise, case.settings.window)
     return Diagnosis(case.page, case.page.scale, "amf", detector, "salt-pepper", density)
 
@@ -122,6 +125,8 @@ def _measurement(case: Case) -> Diagnosis | None:
         return None
     if kind is Kind.SALTED_FRAME and not asked and case.rates:
         return _any_salt_and_pepper(case)
+    from restore.image.sensor.frame import Frame
+
     others = [Channel.each_of(other.samples, other.unread) for other in page.neighbours]
     frames = tuple(
         Frame.study(*series, sensitivity=settings.sensitivity, polarity=settings.polarity, asked=asked)

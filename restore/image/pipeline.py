@@ -200,7 +200,10 @@ def denoise(
     for place, tile in run.tiles(PageRepair.repair, progress):
         if tile.samples is not None:
             before = colour_pages(result)[place]
-            changed += int(np.count_nonzero((before != tile.samples) & (tile.mask | ~np.isnan(before))))
+            differs = before != tile.samples
+            if array.dtype.kind == "f":
+                differs &= tile.mask | ~np.isnan(before)
+            changed += int(np.count_nonzero(differs))
             before[...] = tile.samples
         effort, deringed = effort.beside(tile.effort), deringed or tile.deringed
     return Restoration(

@@ -14,7 +14,6 @@ from restore.image.holes import Gaps
 from restore.image.levels import WHITE, to_dtype
 from restore.image.options import Settings
 from restore.image.papers.presets import PRESETS
-from restore.image.papers.variational import minimise_functional
 from restore.image.tiling import Tile
 
 _PLAIN_PRESET = "cgcg-hs"  # what `auto` minimises when told not to refine
@@ -79,9 +78,8 @@ class PageRepair:
         mask = _core(unfilled | repaired, tile)
         if not (mask.any() or self.settings.grain):
             return RepairedTile(mask)
-        if _core(unfilled, tile).any():
-            filled, effort = self._filled(raw, found, _planes(self.gaps.nodata, tile))
-            raw = np.where(unfilled, filled, raw)
+        if unfilled[:, *tile.inner].any():
+            raw, effort = self._filled(raw, found, _planes(self.gaps.nodata, tile))
         if self.settings.grain:
             raw = self._without_grain(raw, _planes(self.gaps.nodata, tile))
         return RepairedTile(mask, _core(raw, tile), damage, effort, deringed=found.ringing is not None)
@@ -104,7 +102,7 @@ class PageRepair:
             raw[repaired] = to_dtype(np.concatenate([own.repaired[own.mask] for own in faults], dtype=float), raw.dtype)
             if self.settings.method != "auto":
                 found = Findings(repaired)
-        damage = frozenset(word for word, mask in words if word and mask is not None and _core(mask, tile).any())
+        damage = frozenset(word for word, mask in words if word and mask is not None and mask[:, *tile.inner].any())
         for mask in (holes, given):
             if mask is not None:
                 doubt = None if found.doubt is None else found.doubt * ~mask
@@ -114,6 +112,7 @@ class PageRepair:
     def _filled(self, raw: np.ndarray, found: Findings, nodata: np.ndarray | None) -> tuple[np.ndarray, Effort]:
         """The tile with estimates on the mask, in its own type. A mosaic's colours are filled apart."""
         scale, period = self.diagnosis.fill_scale, self.diagnosis.period
+        raw, where = raw.copy(), np.flatnonzero(_may_change(found))
         if nodata is not None:
             found = replace(
                 found,
@@ -132,7 +131,8 @@ class PageRepair:
         bounds = np.array(self.diagnosis.page.range[:2], np.float64)
         if self.diagnosis.frames and not found.mask.all():
             bounds = np.array([raw[~found.mask].min(), raw[~found.mask].max()], np.float64)  # no overshoot at edges
-        return scale.unscale(np.clip(filled, *scale.scale(bounds)), raw.dtype), effort
+        raw.put(where, scale.unscale(np.clip(filled.take(where), *scale.scale(bounds)), raw.dtype))
+        return raw, effort
 
     def _without_grain(self, raw: np.ndarray, nodata: np.ndarray | None) -> np.ndarray:
         scale, period = self.diagnosis.fill_scale, self.diagnosis.period
@@ -165,13 +165,17 @@ class PageRepair:
             planes, refining = self._refine(planes, found)
             effort = effort.then(refining)
         if found.doubt is not None:
-            planes += found.doubt * found.mask * (np.clip(observed, 0, WHITE) - planes)  # as the detector saw it
+            where = np.flatnonzero(found.mask)
+            filled, seen = planes.take(where), np.clip(observed.take(where), 0, WHITE)  # as the detector saw it
+            planes.put(where, filled + found.doubt.take(where) * (seen - filled))
         return planes, effort
 
     def _minimise(self, planes: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, Effort]:
         settings, effort = self.settings, Effort()
         if settings.method == "auto" and settings.refine != "none":
             return planes, effort
+        from restore.image.papers.variational import minimise_functional
+
         preset = PRESETS[_PLAIN_PRESET if settings.method == "auto" else settings.method]
         density = self.diagnosis.density or np.count_nonzero(mask) / mask.size
         result = np.empty_like(planes)
@@ -213,7 +217,7 @@ def _planes(mask: np.ndarray | None, tile: Tile) -> np.ndarray | None:
 
 
 def _core(planes: np.ndarray, tile: Tile) -> np.ndarray:
-    return np.moveaxis(planes[:, *tile.inner], 0, -1)
+    return np.stack(list(planes[:, *tile.inner]), -1)  # a view with its axes moved would be slow to copy from
 
 
 def _is_grey(samples: np.ndarray) -> bool:

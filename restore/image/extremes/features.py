@@ -55,8 +55,8 @@ def backed_by_neighbours(planes: np.ndarray, rate: float) -> np.ndarray:
         pairs = [alike[k] & alike[k - 1] for k in range(8)]
         for k in range(8):
             out |= pairs[k] & pairs[k - 2] if four_will_do else pairs[k] & pairs[k - 2] & alike[k - 4]
-        for k in (1, 3):  # upright and level
-            line = alike[k] & alike[k + 4]
+        for k in (3, 5):  # level and upright
+            line = alike[k] & alike[k - 4]
             for i, j in np.outer((2, -2) if four_will_do else (2, -2, 3), _CLOCKWISE[k]):
                 line &= padded[3 + i : 3 + i + height, 3 + j : 3 + j + width] == centre
             out |= line

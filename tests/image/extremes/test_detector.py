@@ -73,7 +73,9 @@ def test_a_sample_is_backed_by_a_run_of_like_neighbours(rate, run):
     expected = np.zeros(planes.shape, bool)
     for (c, i, j), value in np.ndenumerate(planes):
         alike = "".join("x" if other == value else " " for other in padded[c + 1, i : i + 3, j : j + 3].flat[ring])
-        expected[c, i, j] = value != 90 and "x" * run in 2 * alike
+        lines = planes[c, max(i - 2, 0) : i + run - 1, j], planes[c, i, j - 2 : j + run - 1]
+        straight = any(np.count_nonzero(line == value) == run + 1 for line in lines)
+        expected[c, i, j] = value != 90 and ("x" * run in 2 * alike or straight)
     assert np.array_equal(backed_by_neighbours(planes, rate), expected)
 
 

@@ -87,7 +87,8 @@ class Side:
         """
         where = np.flatnonzero(self.hits & doubtful[self.channel])
         if light:
-            return where if self.bilevel else where[~self._alone_on_calm_ground(where, guess[self.channel])]
+            plain = self._stray(where) if self.bilevel else self._alone_on_calm_ground(where, guess[self.channel])
+            return where[~plain]
         if len(where) < _FEW * self.hits.size:
             return where
         probes = where[::5]  # a crowd shows at many of its members
@@ -131,6 +132,20 @@ class Side:
         nearest = distances.min(0)
         calm = nearest > distances.max(0) - nearest + _CLOSE
         return calm & ~gather(self.hits, where, _NEIGHBOURS).any(0)
+
+    def _stray(self, where: np.ndarray) -> np.ndarray:
+        """The hits that stand clear of all others, unless there are more such around than noise gives, as in dither.
+
+        The rate was measured on such dots. The networks, which saw few pages so lightly speckled, would spare them.
+        """
+        stray = ~gather(self.hits, where, _NEIGHBOURS, False).any(0)
+        stray[stray] = ~gather(self.hits, where[stray], _RING, False).any(0)
+        if np.count_nonzero(stray) > 1:
+            marked, expected = np.zeros_like(self.hits), self.rate * AREAS
+            marked.put(where[stray], True)
+            others = LocalDensity(marked).shares(where[stray]) * AREAS
+            stray[stray] = (others < expected + _SURPRISE * np.sqrt(expected) + 1.5).all(0)
+        return stray
 
     def _prediction_errors(self, belief: Belief, where: np.ndarray) -> list[np.ndarray]:
         if belief.errors is None:

@@ -84,3 +84,13 @@ def test_a_higher_sensitivity_flags_more(density):
     planes, rates = as_planes(salted(text_page(), density)), Rates(np.full((1, 2), density / 2), "independent", False)
     low, usual, high = (ExtremesDetector(rates, sensitivity=s)(planes).mask.sum() for s in (0.5, 1, 2))
     assert low < usual < high
+
+
+def test_a_few_specks_leave_a_bilevel_page_and_its_dotted_line_stays():
+    clean = np.pad(np.where(text_page() > 128, 255, 0).astype(np.uint8), 100, constant_values=255)
+    clean[50, 100:400:6] = 0
+    noisy = clean.copy()
+    noisy[520:570:25, 10::90] = noisy[10::90, 20] = 0
+    rates = Rates(np.full((1, 2), 5e-5), "independent", True)
+    mask = ExtremesDetector(rates)(as_planes(noisy)).mask[0]
+    assert mask[noisy != clean].all() and not mask[50].any()

@@ -52,6 +52,15 @@ def test_help_and_usage_errors_load_nothing_heavy(words):
     assert "click" in loaded and not loaded & {"numba", "scipy", "skimage", "matplotlib", "astropy", "h5py", "tifffile"}
 
 
+def test_salt_and_pepper_is_removed_without_the_slowest_imports_once_its_kernels_are_compiled(tmp_path):
+    picture = PACKAGE.parent / "samples" / "camera.noisy.png"
+    for name in ("first.png", "second.png"):
+        command = [sys.executable, "-X", "importtime", "-m", "restore", "denoise", picture, "-o", tmp_path / name]
+        imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "llvmlite" in loaded and not loaded & {"numba", "scipy", "skimage", "restore.image.sensor.frame"}
+
+
 def test_the_public_names_are_the_released_ones():
     released = {"add_noise", "detect", "denoise", "recover_signal", "fill_gaps", "minimize", "solve_monotone"}
     assert set(restore.__all__) == released | {"RestoreError"}

@@ -18,6 +18,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, compiler, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -47,6 +48,10 @@ class _ArrayObject(ctypes.Structure):
 
 class _Unoptimised(codegen.JITCodeLibrary):
     """Gathers a function and those that it calls, and does no more."""
+
+    def add_linking_library(self, library: Any) -> None:
+        if library is not rtsys.library:  # numba's memory management, which no kernel uses
+            super().add_linking_library(library)
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         pass
@@ -190,6 +195,7 @@ def _optimise(module: llvm.ModuleRef, symbol: str, machine: llvm.TargetMachine) 
         if not item.is_declaration and item.name != symbol:
             item.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(3)
-    options.loop_vectorization, options.slp_vectorization = True, False
+    options.loop_vectorization = options.loop_interleaving = True
+    options.slp_vectorization = options.loop_unrolling = False  # unrolling takes time, and speeds up no kernel
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)

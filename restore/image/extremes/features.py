@@ -91,7 +91,7 @@ class Side:
             return where[~plain]
         if len(where) < _FEW * self.hits.size:
             return where
-        probes = where[::5]  # a crowd shows at many of its members
+        probes = where[::5].copy()  # a crowd shows at many of its members
         spread = np.sqrt(max(self.rate, 1e-3) * (1 - self.rate) / AREAS)
         crowded = (self._density.shares(probes) > (self.rate + _SURPRISE * spread).astype(F32)).any(0)
         signs = np.zeros(self.hits.shape, F32)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import restore
+from restore.image.extremes.rates import Rates
+from restore.image.findings import Findings
+from restore.image.specks import guard
+from restore.image.specks.network import CELL, Places
+from tests.image.pictures import colour_photo, decibels, salted, text_page
+
+
+@pytest.fixture
+def judged(monkeypatch):
+    """In place of the network: a cell's odds are its first sample less 100. Lists the windows that were judged."""
+    seen = []
+
+    def judge(windows):
+        seen.extend(windows)
+        return Places(windows[:, 0, ::CELL, ::CELL] - 100, None)
+
+    monkeypatch.setattr(guard, "judge", judge)
+    return seen
+
+
+@pytest.mark.parametrize("share", [0.0005, 0.5], ids=["small windows", "large windows"])
+@pytest.mark.parametrize("shape", [(1, 152, 260), (2, 20, 300), (3, 140, 28)])
+def test_each_sample_gets_the_odds_of_its_own_cell(judged, shape, share):
+    rng = np.random.default_rng(0)
+    planes, where = rng.random(shape, np.float32), np.flatnonzero(rng.random(shape) < share)
+    cells = np.broadcast_to(planes[:1] if shape[0] == 3 else planes, shape)[:, ::CELL, ::CELL]
+    assert np.array_equal(guard._place_odds(planes, where), (cells.repeat(CELL, 1).repeat(CELL, 2) - 100).take(where))
+
+
+@pytest.mark.parametrize(("density", "dot_is_spared"), [(0.005, False), (0.04, True)])
+def test_a_clean_place_keeps_its_strokes_and_its_dots_too_where_noise_would_show(judged, density, dot_is_spared):
+    planes = np.full((1, 64, 64), 90, np.float32)
+    planes[0, 17:20, 17:30] = planes[0, 25, 25] = 0
+    rates = Rates(np.full((1, 2), density / 2), "independent", False)
+    mask = guard.Guarded(lambda planes: Findings(planes == 0), rates, 1.0)(planes).mask[0]
+    assert not mask[:24].any() and mask[25, 25] != dot_is_spared
+
+
+def test_light_noise_beside_a_black_frame_costs_no_judgement(judged):
+    clean = colour_photo()
+    clean[-2:] = 0
+    assert restore.denoise(salted(clean, 0.01)).damage == "salt-pepper" and not judged
+
+
+def test_noisy_print_is_restored_as_well_as_with_no_guard():
+    noisy = salted(text_page(), 0.03)
+    guarded, plain = (decibels(restore.denoise(noisy, detector=name).image, text_page()) for name in (None, "extremes"))
+    assert guarded > plain - 0.5

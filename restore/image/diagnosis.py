@@ -27,7 +27,6 @@ log = logging.getLogger("restore")
 
 _NOTHING_LEFT = 0.9  # a page of two levels with more noise than this holds no picture
 _LIKE_BLANK_GROUND = 0.55  # so much salt alone, or pepper alone, looks to the network like specks on blank ground
-_MOST_BYTE_VALUES, _BURIED = 200, 0.75  # the latter is a share of the page's places
 _SEEN_FROM = 8 / SIDE**2  # the density of salt and pepper that the network cannot overlook
 
 
@@ -121,8 +120,6 @@ def _measurement(case: Case) -> Diagnosis | None:
         return case.diagnosis("extremes")
     if kind is Kind.PICTURE and (not page.neighbours or case.rates):
         return None
-    if kind is Kind.FRAME and not page.neighbours and _is_buried_in_specks(case):
-        return None
     if kind is Kind.SALTED_FRAME and not asked and case.rates:
         return _any_salt_and_pepper(case)
     from restore.image.sensor.frame import Frame
@@ -138,12 +135,6 @@ def _measurement(case: Case) -> Diagnosis | None:
     notices = tuple({notice for frame in frames if (notice := frame.notice)})
     name, damage = ("outliers", "spikes") if faulty else ("extremes", None)
     return case.diagnosis(name, damage=damage, notices=notices, frames=frames, period=frames[0].period)
-
-
-def _is_buried_in_specks(case: Case) -> bool:
-    """Dense specks that were blurred pass for a sensor's noise. Counts seldom take nearly every 8-bit value."""
-    values = len(np.unique(case.page.samples[case.page.windows()[0]][:256, :256, 0]))
-    return _MOST_BYTE_VALUES < values <= 256 and case.survey.plain_share > _BURIED
 
 
 def _any_salt_and_pepper(case: Case) -> Diagnosis | None:

@@ -48,7 +48,7 @@ CLEAN = {
     "scanned page": data.page,
     "print": text_page,
     "grain": lambda: grainy(grey_photo(), 25),
-    "sensor": sensor_frame,
+    "sensor": lambda: np.random.default_rng(0).poisson(ndimage.gaussian_filter(200 + 12.0 * grey_photo(), 0.5)),
     "few photons": lambda: np.float32(0.37) * np.random.default_rng(0).poisson(0.1, (200, 200)),
     "speckle": lambda: (grey_photo() * np.random.default_rng(0).exponential(20, (160, 200))).astype(np.uint16),
     "sharp stars": lambda: star_field(1.3),

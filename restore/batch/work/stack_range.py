@@ -43,7 +43,7 @@ def stack_range(picture: Picture, ignored: Sequence[float] = ()) -> Range:
 def no_reading(picture: Picture, values: Sequence[float] = ()) -> np.ndarray | None:
     """True where pages in memory have no data, as their file declares, or have one of `values`. None if nowhere."""
     marks = picture.absent
-    for value in (*values, *[picture.nodata] * (picture.nodata is not None)):
+    for value in values if picture.nodata is None else (*values, picture.nodata):
         with np.errstate(over="ignore"):
             matches = picture.samples == value if not math.isnan(value) else np.isnan(picture.samples)
         marks = matches if marks is None else marks | matches

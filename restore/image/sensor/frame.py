@@ -84,17 +84,17 @@ class Frame:
         lines = [line for line in lines if asked or not is_at_edge(line, channel.samples.shape, period)]
         frame = cls(channel, noise, period, lines, [(other, *brightness_drift(channel, other)) for other in others])
         peaks = frame._peaks()
-        skirts = {sign: peaks[sign].skirt_limit(size) for sign in signs}
+        skirts = {sign: peaks[sign].skirt_limit(size, period > 1) for sign in signs}
         deviations, tracks, notice = DEVIATIONS, False, None
         if 1 in signs:
             if skirts[1] <= SHARPEST_OPTICS and not others:
                 notice = _SHARP_SCENE
-            if others or np.count_nonzero(centres == 0) > _SPARSE * len(centres):
+            if others or np.count_nonzero(centres == noise.floor) > _SPARSE * len(centres):
                 # What the other frames show too is scene, and so are bursts of sparse counts, but for plain spikes.
                 skirts[1] = min(skirts[1], CAUTIOUS_SKIRT)
-            tracks = period == 1 and skirts[1] > SHARPEST_OPTICS and not has_thin_lines(peaks[1], peaks[-1])
+            tracks = period == 1 and skirts[1] > SHARPEST_OPTICS and not has_thin_lines(peaks[1], peaks[-1], size)
             if tracks and (deviations := peaks[1].threshold(size)) < DEVIATIONS:
-                noise = replace(noise, skew=0)  # it is that of the faint faults
+                noise = replace(noise, skew=0, speckle=0)  # it is that of the faint faults
         for sign in signs:
             skirt = max(skirts[sign], SHARPEST_OPTICS) if asked else skirts[sign]
             skirts[sign] = skirt * sensitivity**0.5 * (asked or sensitivity > 1 or peaks[sign].show_faults())

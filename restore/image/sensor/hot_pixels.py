@@ -4,7 +4,7 @@ import numpy as np
 
 from restore.image.sensor.residuals import Residuals
 from restore.image.sensor.search import Search
-from restore.image.sensor.sharpness import CAUTIOUS_SKIRT, SHARPEST_OPTICS
+from restore.image.sensor.sharpness import CAUTIOUS_SKIRT, HIDDEN, SHARPEST_OPTICS
 from restore.image.sensor.windows import chosen, gather, square
 
 _NOISY_RIM = 1.5  # deviations: the highest of eight samples of noise, which could hide a skirt
@@ -41,10 +41,11 @@ def _spikes(residuals: Residuals, deviations: float, skirt: float) -> tuple[np.n
     ring = np.hstack([square(1, stride) for stride in {1, residuals.period}])
     around = np.fmax.reduce(gather(np.where(outliers, 0, residuals.excess), sites, ring), 1)
     around = np.fmax(around, _NOISY_RIM * local)
-    if residuals.sign < 0:
-        # A gap between bright stars is far below its level too, but hardly below the samples beside it.
+    if residuals.sign < 0 or residuals.period == 1:
+        # A gap between stars, or a star's rim, is far from its level too, but hardly beyond the samples beside it.
         nearest = gather(np.where(outliers, np.nan, residuals.plane), sites, square(1, residuals.period))
-        around[residuals.plane[sites] - np.fmax.reduce(nearest, 1) < heights / 2] = np.inf
+        lead = np.minimum(heights / 5, 3 * residuals.deviation[sites]) if residuals.sign > 0 else heights / 2
+        around[residuals.plane[sites] - np.fmax.reduce(nearest, 1) < lead] = np.inf
     lowest, highest, rim = np.full(count, np.inf), np.zeros(count), np.zeros(count)
     np.minimum.at(lowest, group, heights)
     np.maximum.at(highest, group, heights)
@@ -54,4 +55,7 @@ def _spikes(residuals: Residuals, deviations: float, skirt: float) -> tuple[np.n
     if skirt < CAUTIOUS_SKIRT:  # the scene has stars of two or four pixels and no more
         small = size == 1
     # A star centred between pixels has a level top too, and half the skirt around it.
-    return chosen(sites, (small & (rim < np.where(size == 1, skirt, skirt / 2) * lowest))[group])
+    limit = np.where(size == 1, skirt, skirt / 2)
+    if residuals.sign > 0:  # a saturated one has less still
+        limit[np.bincount(group, residuals.plane[sites] >= residuals.ceiling) > 2] /= HIDDEN**0.5
+    return chosen(sites, (small & (rim < limit * lowest))[group])

@@ -40,7 +40,9 @@ def _columns(
         return
     sampled = channel[np.unique(np.linspace(0, height - 1, _ROWS).astype(int))]
     parts = np.array_split(np.arange(len(sampled)), _PARTS)
-    stretches = [(slice(None), False), (parts[0], True), (parts[-1], True)][: 3 if height >= _PARTS * _SHORTEST else 1]
+    stretches = [(np.arange(len(sampled)), False)]
+    if height >= _PARTS * _SHORTEST:
+        stretches += [(parts[0], True), (parts[-1], True)]
     plane, taken = np.ascontiguousarray(sampled.T), np.zeros(width, bool)
     for count in range(1, _WIDEST + 1):
         steps, sides = _steps(plane, count, period)

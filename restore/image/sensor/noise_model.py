@@ -1,6 +1,6 @@
 """A frame's own noise: its variance at each level, and how far from its level a true sample can fall."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,10 @@ _LEVEL_SPAN = 3.0  # levels that span fewer deviations differ by noise alone, an
 _DETAIL = 1.3  # a bin with so many times the line's variance holds detail: five of its standard errors
 _FEW_VALUES = 8  # so few have a step only if the lowest three are evenly spaced
 _COMMON_EVENTS = 0.005  # the share of the samples above which marks on a flat ground are not faults
+_WHITE = 0.05  # noise that is correlated by 0.27 with its neighbour's moves the share of wider gaps so far from a half
+_SIDES, _CORNERS = [1, 3, 4, 6], [0, 2, 7, 5]  # among the eight neighbours
+_FLOOR = 0.02  # of the samples; dead pixels are fewer
+_EVENT_TOLERANCE = 0.35  # of its height; read noise that blurs it more hides it within the usual threshold
 _EVENT_SPREAD = 20  # a count this many times the typical one is not taken to be a single event
 
 
@@ -35,6 +39,10 @@ class NoiseModel:
     """The noise's third moment over its second, which for counts is the gain even where the level never varies."""
     lone_event: float = 0.0
     """How far true samples stray where their surroundings are all of one value, and so show no other noise."""
+    speckle: float = 0.0
+    """The further skew for each deviation, of noise that multiplies the light."""
+    floor: float = 0.0
+    """The lowest common value, at which noise is cut off if many samples have it."""
 
     @property
     def read_noise(self) -> float:
@@ -48,19 +56,22 @@ class NoiseModel:
 
     def reach(self, deviation: np.ndarray, deviations: float) -> np.ndarray:
         """The rise that a true sample exceeds with a chance below exp(−deviations²/2): Bernstein's inequality."""
-        tail = max(self.gain, self.step, self.skew) * deviations**2 / 6
+        tail = (max(self.gain, self.step, self.skew) + self.speckle * deviation) * deviations**2 / 6
         return tail + np.sqrt(tail**2 + (deviations * deviation) ** 2)
 
 
 def fit_noise(centres: np.ndarray, around: np.ndarray) -> NoiseModel:
     """The model for these samples, each given with its eight neighbours. Faults and detail hardly disturb it."""
+    if not centres.size:
+        return NoiseModel()
     levels, spreads = row_quantile(around), np.fmax.reduce(around, 1) - np.fmin.reduce(around, 1)
     errors, step = centres - levels, value_step(centres)
+    floor = float(np.quantile(centres, _FLOOR, method="lower")) if np.mean(centres == 0) < _FLOOR else 0.0
     lone_event = _lone_event(errors, levels, around)
     # A patch of one value is padding or saturation, and says nothing of the noise elsewhere.
     order = np.flatnonzero(spreads > 0)
     if not order.size:
-        return NoiseModel(step=step, lone_event=lone_event)
+        return NoiseModel(step=step, lone_event=lone_event, floor=floor)
     order = order[np.argsort(levels[order], kind="stable")]
     bins = np.array_split(order, np.clip(len(order) // _FEWEST_IN_BIN, 1, _BINS))
     # The centre's noise is independent of its neighbours' spread, so the calmer half shows it without bias.
@@ -68,20 +79,33 @@ def fit_noise(centres: np.ndarray, around: np.ndarray) -> NoiseModel:
     means = np.array([np.median(levels[members]) for members in bins])
     second, third = np.array([_moments(errors[members], step) for members in bins]).T
     gain, variance = _line(means, second / _MEDIAN_OF_EIGHT)
-    skew = np.median(third / np.maximum(second, np.finfo(float).tiny))
-    return NoiseModel(gain, float(means[0]), variance, step, float(skew), lone_event)
+    skews = third / np.maximum(second, np.finfo(float).tiny)
+    skew = float(np.median(skews))
+    noise = NoiseModel(gain, float(means[0]), variance, step, skew, lone_event, floor=floor)
+    if not is_white(centres, around):  # the long tail is then the scene's
+        return noise
+    speckle = float(np.min(((skews - max(skew, 0)) / np.sqrt(second + np.finfo(float).tiny))[-_BINS // 4 :]))
+    return replace(noise, skew=max(skew, _resolved_event(errors, noise.deviation(levels))), speckle=max(speckle, 0))
+
+
+def is_white(centres: np.ndarray, around: np.ndarray) -> bool:
+    """Whether a sample is as unlike the next one as a farther one. A sensor's noise is so, and no scene is."""
+    corners = around[:, _CORNERS]
+    lead = abs(around[:, _SIDES] - centres[:, None]) - abs(corners - np.roll(corners, 2, 1))
+    decided = np.count_nonzero(abs(lead) > 0)
+    return bool(abs(np.count_nonzero(lead > 0) - decided / 2) < _WHITE * decided + decided**0.5)
 
 
 def value_step(samples: np.ndarray) -> float:
-    """The usual distance between neighbouring values, or 0 if few values recur."""
+    """The usual distance between neighbouring values, or that of whole numbers, or else 0."""
     values, counts = np.unique(samples, return_counts=True)
+    rounding = 0.0 if np.any(values % 1) else 1.0
     if len(values) < 3 or counts[counts > 1].sum() < len(samples) / 2:
-        return 0.0
+        return rounding
+    if len(common := values[counts > 1]) >= _FEW_VALUES:  # impulses may lie between the steps
+        return float(np.quantile(np.diff(common), 0.25, method="lower"))
     gaps = np.diff(values)
-    if len(values) >= _FEW_VALUES:
-        return float(np.quantile(gaps, 0.25, method="lower"))
-    rounding = 0 if np.any(values % 1) else 1
-    return float(gaps[0]) if abs(gaps[1] - gaps[0]) <= 0.1 * gaps[0] + rounding else 0.0
+    return float(gaps[0]) if abs(gaps[1] - gaps[0]) <= 0.1 * gaps[0] + rounding else rounding
 
 
 def _moments(errors: np.ndarray, step: float) -> tuple[float, float]:
@@ -111,6 +135,20 @@ def _line(levels: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
         slope, intercept = np.polyfit(rise[near] / rise[-1], variances[near] / variance, 1, w=variance / fitted[near])
         return max(float(slope * variance / rise[-1]), 0), max(float(intercept * variance), float(variances.min()))
     return gain, variance
+
+
+def _resolved_event(errors: np.ndarray, deviation: np.ndarray) -> float:
+    """The height of one photon where it stands clear of the read noise, or 0.
+
+    Most outliers then have one height, and as many have twice that as Poisson's law says. Faults do neither.
+    """
+    heights = errors[errors > _CLIP * deviation]
+    if not heights.size:
+        return 0.0
+    event = float(np.median(heights))
+    singles, doubles = (np.count_nonzero(abs(heights / event - count) < _EVENT_TOLERANCE) for count in (1, 2))
+    expected = singles**2 / (2 * len(errors))
+    return event if singles > 2 * len(heights) / 3 and doubles > expected / 4 > 1 / 4 else 0.0
 
 
 def _lone_event(errors: np.ndarray, levels: np.ndarray, around: np.ndarray) -> float:

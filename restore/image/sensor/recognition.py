@@ -1,227 +1,177 @@
 """Is this page a measurement, whose zeros and peaks may be true, or a picture for the impulse detectors?
 
-Everything here works on a sample of the page, so an ordinary picture is told in a few milliseconds.
+Deep data is a frame unless impulses cover it. 8-bit data is a picture unless the noise model explains it. Both are
+judged on a sample, so an ordinary picture is told in a few milliseconds.
 """
 
-from dataclasses import dataclass
-from enum import Enum, auto
-from functools import cached_property
+from enum import IntEnum
 
 import numpy as np
 
 from restore.image.levels import WHITE, Range
 from restore.image.sensor.channel import Channel
 from restore.image.sensor.mosaic import mosaic_period
-from restore.image.sensor.noise_model import NoiseModel, fit_noise, value_step
 from restore.image.sensor.peaks import Peaks
 from restore.image.sensor.residuals import Residuals
-from restore.image.sensor.windows import row_quantile, square
+from restore.image.sensor.sample import FEWEST_SITES, TAIL, Sample
+from restore.image.sensor.windows import square
 
 _GLANCE, _SAMPLES = 1 << 11, 1 << 14
-_FEWEST = 5  # sites that make evidence
-_TAIL = 4.5  # deviations; noise passes them once in 25000 samples at most
-_GAP = 4.0  # times the step between its neighbours: an extreme so far from them is an impulse
-_SPARSE = 0.03  # the share of impulses up to which a frame's own detectors find them all
-_PLATEAUS = 0.8  # the share of equal neighbours in a label image
+
+# Shares of the sites.
+_DENSE = 0.03  # of impulses: up to here, nearly all of them stand apart, and a frame's own detectors find them
+_SPECKS = 0.003  # labels one pixel in size are fewer
+_PLATEAUS = 0.8  # of equal neighbours, in labels
+_CUT_OFF = 0.25  # at the floor: more than grain puts there in a picture's shadows
+
+_NUMBERED = 0.8  # of the numbers up to the last label's are in use
 _GRAIN = 2.0  # grey levels; a picture with less noise gains nothing from a noise model
+_GROWTH = 2.5  # of the variance; clipping and detail make that of added grain seem to double
+_LEVEL = 1.6  # deviations between the darker and brighter levels; noise alone gives 1.35
+_LOUDEST = WHITE / 8  # four deviations either way
 _MOSAIC_VALUES = 32  # an ordered dither repeats like a mosaic, but has fewer
+_SKY_LEVEL, _SKY_SPREAD = 85, 10  # grey levels: the upper quartile of a sky, and its distance from the lower one
+_RISING = 0.8  # of a sky's outliers
 _SKY_SIDE = 512
+_STARS = 0.15  # of the tall peaks; the rest are blends and tracks
 
 
-class Kind(Enum):
-    FRAME = auto()
-    LABELS = auto()
+class Kind(IntEnum):
+    """A page has the highest kind among its channels."""
+
+    LABELS = 0
     """Labels or a mask: no noise, and every sample is meant."""
-    SALTED_FRAME = auto()
+    FRAME = 1
+    SALTED_FRAME = 2
     """Deep data whose few faults are all exact salt and pepper."""
-    PICTURE = auto()
+    PICTURE = 3
     """An 8-bit picture in any type, or anything under dense impulses."""
 
 
 def recognise(channels: list[Channel], levels: Range) -> Kind:
-    kinds = set()
+    kind = Kind.LABELS
     for channel in channels:
-        kinds.add(kind := _kind(channel, levels, may_be_mosaic=len(channels) == 1))
-        if kind is Kind.PICTURE:
-            break
-    return next(kind for kind in (Kind.PICTURE, Kind.SALTED_FRAME, Kind.FRAME, Kind.LABELS) if kind in kinds)
+        if kind is not Kind.PICTURE:
+            kind = max(kind, _kind(channel, levels, mosaic_period(channel) if len(channels) == 1 else 1))
+    return kind
 
 
-@dataclass(frozen=True)
-class _Sample:
-    centres: np.ndarray
-    around: np.ndarray
-
-    @cached_property
-    def levels(self) -> np.ndarray:
-        return row_quantile(self.around)
-
-    @cached_property
-    def noise(self) -> NoiseModel:
-        return fit_noise(self.centres, self.around)
-
-    @cached_property
-    def step(self) -> float:
-        return value_step(np.append(self.centres, self.around[:, 0][~np.isnan(self.around[:, 0])]))
-
-    @cached_property
-    def bounds(self) -> tuple[float, float]:
-        return self.centres.min(), self.centres.max()
-
-    @cached_property
-    def outliers(self) -> np.ndarray:
-        return abs(self.centres - self.levels) > self.noise.reach(self.noise.deviation(self.levels), _TAIL)
-
-    @cached_property
-    def plateaus(self) -> float:
-        return np.count_nonzero(self.around == self.centres[:, None]) / np.count_nonzero(~np.isnan(self.around))
-
-    @cached_property
-    def mixed_zeros(self) -> float:
-        """The share of sites that have both zeros and other values around them."""
-        return float(np.mean((self.around == 0).any(1) & (abs(self.around) > 0).any(1)))
-
-    @cached_property
-    def is_patchwork(self) -> bool:
-        """Whether it is flat patches of whole numbers, with no specks at either extreme and few of any value."""
-        if self.plateaus < _PLATEAUS or np.any(self.centres % 1):
-            return False
-        specks = ~(self.around == self.centres[:, None]).any(1)
-        extreme = np.isin(self.centres, self.bounds)
-        return bool(np.count_nonzero(specks & extreme) < _FEWEST and specks.mean() < _SPARSE / 10)
-
-    def impulses_at(self, extreme: float) -> float:
-        """The share of the samples at this extreme, if they are scattered and noise cannot have put them there."""
-        around = self.around[self.centres == extreme]
-        others = np.where(np.isin(around, self.bounds), np.nan, around)
-        telling = np.count_nonzero(~np.isnan(others), axis=1) > 1
-        if np.count_nonzero(telling) < _FEWEST:
-            return 0.0
-        others, share = others[telling], len(around) / len(self.centres)
-        spread = np.median(row_quantile(others, 0.75) - row_quantile(others, 0.25))
-        if share > 0.5:  # most sparse counts are single events, and alike
-            spread = np.mean(np.nanmax(others, 1) - np.nanmin(others, 1))
-        far = abs(row_quantile(others) - extreme) > _GAP * max(spread, self.step)
-        # Dead blocks, lines and holes are more of their own neighbours than chance makes them.
-        scattered = np.mean(around[telling][far] == extreme) < 1.1 * share + 0.1 if far.any() else False
-        return share * far.mean() if scattered and far.mean() > 1 / 3 else 0.0
-
-    def strays(self, among: np.ndarray | bool = True) -> tuple[float, float]:
-        """The shares of samples in the lowest tenth of the range amid its upper half, and the other way round."""
-        low, high = self.bounds
-        own, level = (self.centres - low) / (high - low), (self.levels - low) / (high - low)
-        return float(np.mean(among & (own < 0.1) & (level > 0.5))), float(np.mean(among & (own > 0.9) & (level < 0.5)))
-
-
-def _kind(channel: Channel, levels: Range, may_be_mosaic: bool) -> Kind:
-    glance = _Sample(*channel.sample(_GLANCE, square(1)))
+def _kind(channel: Channel, levels: Range, period: int) -> Kind:
+    glance = Sample(*channel.sample(_GLANCE, square(1)))
     if not glance.centres.size:
         return Kind.LABELS
-    low, high = glance.bounds
-    if np.isin(glance.centres, (low, high)).all() and (kind := _kind_of_two_values(channel, levels)):
-        return kind
-    period = mosaic_period(channel) if may_be_mosaic else 1
-    if channel.samples.itemsize == 1 or WHITE / 2 * glance.step < levels.peak < (WHITE + 2) * glance.step:
-        return _kind_of_eight_bits(channel, glance, levels, period)
-    return _kind_of_deep(_Sample(*channel.sample(_SAMPLES, square(1, period))))
-
-
-def _kind_of_two_values(channel: Channel, levels: Range) -> Kind | None:
-    """A mask, or the sparsest counts, unless it is a bilevel page. None if it has more values after all."""
-    sample = _Sample(*channel.sample(_SAMPLES, square(1)))
-    low, high = sample.bounds
-    if low == high:
-        return Kind.LABELS if high == 0 and channel.samples.itemsize > 1 else None
-    lit, lit_around = sample.centres == high, np.count_nonzero(sample.around == high, axis=1)
-    if not (lit | (sample.centres == low)).all():
-        return None
-    if low != 0 or lit.mean() > 0.5:
-        return Kind.PICTURE if channel.samples.itemsize == 1 or lit.mean() > _SPARSE else None
-    solid = lit_around >= 7
-    if high == levels.high and (high != 1 or channel.samples.dtype == bool):
-        # White on black is a page's way to be stored too, but a page has strokes.
-        return Kind.LABELS if lit.mean() < _SPARSE and not (lit & (lit_around > 3)).any() else Kind.PICTURE
-    peppered = np.count_nonzero(~lit & solid) >= max(_FEWEST, _SPARSE / 10 * np.count_nonzero(solid))
-    return Kind.PICTURE if peppered else Kind.LABELS
-
-
-def _kind_of_deep(sample: _Sample) -> Kind:
-    low, high = sample.bounds
-    if low == high:
-        return Kind.FRAME
-    if sample.is_patchwork and len(np.unique(sample.centres[sample.centres == sample.levels])) > 1:
-        return Kind.LABELS
-    pepper, salt = sample.impulses_at(low), sample.impulses_at(high)
-    dark, bright = sample.strays()
-    # Random values put a tenth of their number at each end of the range.
-    if pepper + salt > _SPARSE or dark + bright > _SPARSE or min(sample.strays(sample.outliers)) > _SPARSE / 100:
-        are_counts = _has_natural_zeros(sample) and max(dark, salt) < _SPARSE
-        return Kind.FRAME if are_counts else Kind.PICTURE
-    if (pepper or salt) and not _has_natural_zeros(sample):
-        errors = abs(sample.centres - sample.levels)
-        extreme = np.isin(sample.centres, (low, high))
-        others = np.mean(~extreme & (errors > np.quantile(errors[extreme], 0.5) / 2))
-        return Kind.SALTED_FRAME if others < (pepper + salt) / 10 else Kind.FRAME
-    return Kind.FRAME
-
-
-def _has_natural_zeros(sample: _Sample) -> bool:
-    return sample.bounds[0] == 0 and sample.mixed_zeros > _SPARSE and not sample.impulses_at(0)
-
-
-def _kind_of_eight_bits(channel: Channel, glance: _Sample, levels: Range, period: int) -> Kind:
     grey_level = levels.peak / WHITE
+    is_deep = channel.samples.itemsize > 1 and not _has_eight_bits(glance, levels)
     is_mosaic = period == 2 and len(np.unique(glance.centres)) >= _MOSAIC_VALUES
-    may_be_labels = glance.is_patchwork and glance.bounds[1] != WHITE
-    if not (is_mosaic or may_be_labels or _is_explained(glance, grey_level) or _is_dark_sky(glance, levels)):
+    if not (is_deep or is_mosaic or _is_flat(glance) or glance.is_white or _is_sky(glance, levels)):
         return Kind.PICTURE
-    sample = _Sample(*channel.sample(_SAMPLES, square(1, period)))
-    if may_be_labels and sample.is_patchwork and (channel.samples.itemsize > 1 or _are_numbered(channel)):
+    sample = Sample(*channel.sample(_SAMPLES, square(1, period)))
+    if _is_mask(sample, levels, channel.samples.dtype) or _is_labels(sample, channel, is_deep):
         return Kind.LABELS
+    pepper, salt = map(sample.impulses_at, sample.bounds)
+    random = 0 if is_deep and is_mosaic else sample.random_values  # photosites of one colour lie too far apart to tell
+    if (sample.extreme.all() and sample.at_floor < 1 - _DENSE * is_deep) or pepper + salt + random > _DENSE:
+        return Kind.PICTURE
+    if is_deep:
+        return _kind_of_deep(sample, pepper, salt, random)
+    if pepper or random:
+        return Kind.PICTURE
+    if _are_counts(sample) and (not salt or _has_few_events(sample)):
+        return Kind.FRAME
+    is_frame = (
+        is_mosaic or _is_photon_noise(sample, grey_level) or (_is_sky(sample, levels) and _has_stars(channel, sample))
+    )
+    return Kind.FRAME if is_frame and not salt else Kind.PICTURE
+
+
+def _kind_of_deep(sample: Sample, pepper: float, salt: float, random: float) -> Kind:
+    """Given the shares of its impulses, which are few."""
+    if sample.at_floor > _DENSE and not pepper and (sample.is_white or sample.at_floor > _CUT_OFF):
+        return Kind.FRAME  # even with salt, since the exact detector would take the zeros for pepper
+    # A frame's stars and hot pixels rise far above its levels, whereas a photograph fills its range.
+    scene = max(np.ptp(np.quantile(sample.levels, (0.05, 0.95))), sample.noise.lone_event)
+    if random and not sample.is_white and scene > np.ptp(sample.bounds) / 3:
+        return Kind.PICTURE
+    errors = abs(sample.centres - sample.levels)
+    others = np.mean(~sample.extreme & (errors > np.quantile(errors[sample.extreme], 0.75) / 2))
+    return Kind.SALTED_FRAME if others < (pepper + salt) / 10 or pepper > max(others, _DENSE / 3) else Kind.FRAME
+
+
+def _has_eight_bits(sample: Sample, levels: Range) -> bool:
+    """Whether a wider type holds an 8-bit picture. A dim frame has as few values, but shows its noise and no white."""
+    has_the_steps = 0.99 < sample.step * WHITE / levels.peak < 2
+    return has_the_steps and not (sample.is_white and sample.bounds[1] < levels.high)
+
+
+def _has_few_events(sample: Sample) -> bool:
+    return sample.at_floor > _DENSE and sample.noise.variance < (2 * sample.step) ** 2
+
+
+def _are_counts(sample: Sample) -> bool:
+    """Whether noise itself reaches the floor: that of a few events, or what is left when a background is taken off."""
+    reaches_floor = _has_few_events(sample) or sample.at_floor > _CUT_OFF
+    return bool(reaches_floor and sample.is_white and sample.outliers.mean() < _DENSE)
+
+
+def _is_photon_noise(sample: Sample, grey_level: float) -> bool:
+    """Whether noise is all the fine detail, and grows with the light if that varies. Added grain does not."""
+    dark, bright = np.quantile(sample.levels, (0.05, 0.95))
+    least, most = sample.noise.deviation(np.array([dark, bright]))
+    by_chance = 2 + np.exp(-(TAIL**2) / 2) * len(sample.centres)
+    # Noise that fills the whole range is what dense specks leave when they are blurred, unless it comes in steps.
+    if not _GRAIN <= most / grey_level <= (_LOUDEST if sample.step < _GRAIN * grey_level else WHITE):
+        return False
+    if not sample.is_white or np.count_nonzero(sample.outliers) > by_chance:
+        return False
+    return bool((most / least) ** 2 > min(_GROWTH, 0.7 * bright / max(dark, least)) or bright - dark < _LEVEL * most)
+
+
+def _is_flat(sample: Sample) -> bool:
+    """Whether it could be labels or a mask."""
+    return bool(sample.extreme.all() or sample.alike.mean() > _PLATEAUS * sample.around.shape[1])
+
+
+def _is_mask(sample: Sample, levels: Range, dtype: np.dtype) -> bool:
+    """Marks of one value on a ground of zeros, as the sparsest counts are too, unless they are a bilevel page."""
     low, high = sample.bounds
-    if low == high or sample.impulses_at(low):
-        return Kind.PICTURE
-    salt, are_counts = sample.impulses_at(high), _has_natural_zeros(sample) and sample.noise.variance < sample.step**2
-    # Random values would leave no wide steps between the values.
-    if salt > _SPARSE * are_counts or (sample.step < _GRAIN * grey_level and sum(sample.strays()) - salt > _SPARSE / 2):
-        return Kind.PICTURE
-    measured = (
-        is_mosaic or _is_explained(sample, grey_level) or (_is_dark_sky(sample, levels) and _has_stars(channel, sample))
-    )
-    return Kind.FRAME if measured else Kind.PICTURE
-
-
-def _is_explained(sample: _Sample, grey_level: float) -> bool:
-    """Whether noise is all the fine detail that there is, but for a few faults among counts."""
-    noisy = np.median(sample.noise.deviation(sample.levels)) >= _GRAIN * grey_level
-    outliers, chance = np.count_nonzero(sample.outliers), 2 + np.exp(-(_TAIL**2) / 2) * len(sample.centres)
-    if sample.bounds[0] == 0 and sample.mixed_zeros > _SPARSE / 3:
-        return bool(outliers <= _SPARSE * sample.mixed_zeros * len(sample.centres))
-    return bool(noisy and outliers <= chance)
-
-
-def _are_numbered(channel: Channel) -> bool:
-    """Whether the values are nearly all of the whole numbers from 0 or 1 up to some number under white."""
-    if not 0 <= channel.samples.min() <= 1 < channel.samples.max() < WHITE:
+    lit = sample.centres > 0
+    if not (low == 0 < high and sample.extreme.all() and lit.mean() < 0.5):
         return False
-    return bool(np.mean(np.bincount(channel.samples.ravel().astype(np.uint8)) > 0) > _PLATEAUS)
+    lit_around = np.count_nonzero(sample.around > 0, axis=1)
+    if high == levels.high and (high > 1 or dtype.kind == "b"):  # stored as pages are, which have strokes
+        return bool(lit.mean() < _DENSE and not np.any(lit & (lit_around > 3)))
+    solid = lit_around >= 7
+    return bool(np.count_nonzero(solid & ~lit) < max(FEWEST_SITES, _SPECKS * np.count_nonzero(solid)))
 
 
-def _is_dark_sky(sample: _Sample, levels: Range) -> bool:
-    """An even, dark ground from which every outlier rises."""
-    darker, brighter = np.quantile(sample.levels, (0.25, 0.75))
-    if brighter > levels.low + levels.peak / 3 or brighter - darker > levels.peak / 25:
+def _is_labels(sample: Sample, channel: Channel, is_deep: bool) -> bool:
+    """Flat patches of whole numbers with hardly a speck. An 8-bit drawing is too, but is not numbered in turn."""
+    specks = sample.alike == 0
+    if not _is_flat(sample) or np.any(sample.centres % 1) or specks.mean() > _SPECKS:
         return False
-    return bool(sample.outliers.any() and np.mean((sample.centres > sample.levels)[sample.outliers]) > 0.8)
+    if np.count_nonzero(specks & sample.extreme) >= FEWEST_SITES:
+        return False
+    if is_deep:
+        grounds = np.unique(sample.centres[sample.centres == sample.levels])
+        return len(grounds) > 1 or not grounds.any()
+    if not (0 <= channel.samples.min() <= 1 < channel.samples.max() < WHITE):
+        return False
+    return bool(np.mean(np.bincount(channel.samples.ravel().astype(np.uint8)) > 0) > _NUMBERED)
 
 
-def _has_stars(channel: Channel, sample: _Sample) -> bool:
-    """Round peaks, most of them faint. Specks that were blurred are round too, but all of one height."""
-    middle = tuple(
-        slice(max(0, length - _SKY_SIDE) // 2, (length + _SKY_SIDE) // 2) for length in channel.samples.shape
-    )
+def _is_sky(sample: Sample, levels: Range) -> bool:
+    """An even, dark ground from which the outliers rise."""
+    darker, brighter = levels.scale(np.quantile(sample.levels, (0.25, 0.75)))
+    if brighter > _SKY_LEVEL or brighter - darker > _SKY_SPREAD or not sample.outliers.any():
+        return False
+    return bool(np.mean((sample.centres > sample.levels)[sample.outliers]) > _RISING)
+
+
+def _has_stars(channel: Channel, sample: Sample) -> bool:
+    """Round peaks of every brightness. Specks that were blurred are round too, but all of about one height."""
+    middle = tuple(slice(max(0, side - _SKY_SIDE) // 2, (side + _SKY_SIDE) // 2) for side in channel.samples.shape)
     peaks = Peaks.of(Residuals.of(channel[middle], sample.noise, 1), (slice(0, _SKY_SIDE),) * 2)
-    heights = peaks.height[(peaks.round | peaks.spread) & peaks.tall]
-    if len(heights) < max(_FEWEST, np.count_nonzero(peaks.tall & ~peaks.lone) / 4):
+    stars = np.count_nonzero((peaks.round | peaks.spread) & peaks.tall)
+    if stars < max(FEWEST_SITES, _STARS * np.count_nonzero(peaks.tall & ~peaks.lone)):
         return False
-    return bool(np.quantile(heights, 0.25) < np.quantile(heights, 0.9) / 2)
+    return bool(np.quantile(peaks.excess, 0.1) < np.quantile(peaks.excess, 0.99) / 3)

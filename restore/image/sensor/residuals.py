@@ -32,6 +32,12 @@ class Residuals:
             level[row::period, column::period] = local_median(plane[row::period, column::period])
         return cls(plane, plane - level, noise.deviation(level), noise, period)
 
+    @property
+    def ceiling(self) -> float:
+        """The value at which the plane is saturated, or infinity."""
+        highest = np.fmax.reduce(self.plane, None)
+        return float(highest) if np.count_nonzero(self.plane == highest) > 1 else np.inf
+
     def facing(self, sign: int) -> "Residuals":
         if sign == self.sign:
             return self
@@ -46,7 +52,7 @@ class Residuals:
         sizes = abs(gather(self.excess, sites, square(3, self.period)))
         typical = MAD_TO_DEVIATION * row_quantile(sizes)
         # Among samples of one value, or cut off at zero, the median shows too little of the noise.
-        cut_off = (gather(self.plane, sites, square(3, self.period)) == 0).mean(1) > _CUT_OFF
+        cut_off = (gather(self.plane, sites, square(3, self.period)) == self.sign * self.noise.floor).mean(1) > _CUT_OFF
         typical = np.fmax(typical, self.noise.lone_event * (cut_off | (typical == 0)))
         return np.fmax(self.deviation[sites], typical)
 

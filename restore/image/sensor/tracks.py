@@ -24,8 +24,8 @@ def find_tracks(search: Search) -> np.ndarray:
     if not (limit and search.tracks):
         return found
     sites, local = residuals.outliers(search.deviations)
-    margin = _MARGIN * (search.deviations / DEVIATIONS) ** 2 * local
-    found[chosen(sites, skirts(residuals.plane, sites, margin) < limit)] = True
+    margin = np.interp(search.deviations, (DEVIATIONS / 2, DEVIATIONS), (0, _MARGIN)) * local
+    found[chosen(sites, skirts(residuals.plane, sites, margin, residuals.ceiling) < limit)] = True
     cleaned, joined = residuals.plane.copy(), sites_of(found & (residuals.excess > 0))
     threshold = BESIDE * max(search.deviations, DEVIATIONS)
     for _ in range(_ROUNDS):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import restore
 from restore.image import tiling
@@ -51,6 +52,17 @@ def test_a_hot_pixel_among_sparse_counts_and_one_on_a_blank():
         assert result.changed == 1 and result.image[20, 30] <= clean.max()
 
 
+def test_dead_pixels_at_exact_zero_do_not_hide_the_hot_ones():
+    noisy, _ = with_hot_pixels(exposure(900 * glow()))
+    noisy[np.random.default_rng(4).random(noisy.shape) < 0.002] = 0
+    assert errors(restore.denoise(noisy).image, 900 * glow()).max() < 6
+
+
+def test_hot_pixels_in_a_dim_frame_whose_values_fit_in_a_byte():
+    noisy, hot = with_hot_pixels(exposure(20 * glow()), heights=(100, 150))
+    assert np.array_equal(restore.detect(noisy).mask, hot)
+
+
 def test_hot_pixels_go_and_stars_stay():
     noisy, hot = with_hot_pixels(exposure(starlight(2.0)), heights=(400, 9000))
     mask = restore.detect(noisy).mask
@@ -80,6 +92,13 @@ def test_tracks_among_stars(full_width):
     result = restore.denoise((exposure(light) + charge).astype(np.float32))
     assert (errors(result.image, light)[hit] < 5).mean() > 0.88 and "tracks" in result.damage
     assert np.count_nonzero(result.mask & ~beside(charge > 1)) <= 3
+
+
+def test_a_short_dark_streak_does_not_call_off_the_search_for_tracks():
+    light = np.full((384, 384), 900.0)
+    frame, charge = exposure(light), track_charge(4, 384)
+    frame[100:120, 50] = 500
+    assert restore.detect(frame + charge).mask[charge > 300].all()
 
 
 def test_a_crowd_of_faint_spots_lowers_the_threshold():
@@ -127,6 +146,14 @@ def test_a_mosaics_faults_are_judged_and_filled_within_their_colour(pattern):
     noisy, hot = with_hot_pixels(exposure(light), heights=(2500, 9000))
     result = restore.denoise(noisy)
     assert (abs(result.image - light)[hot] < 300).mean() > 0.85 and not result.mask[~hot].any()
+
+
+def test_hot_photosites_amid_sharp_detail():
+    y, x = np.indices((300, 300))
+    light = 60 + ((data.astronaut()[200:500, 200:500] / 255) ** 2.2 * (1800, 3500, 2200))[y, x, y % 2 + x % 2]
+    noisy, hot = with_hot_pixels(exposure(light), heights=(700, 1500))
+    mask = restore.detect(noisy).mask
+    assert mask[hot].mean() > 0.65 and mask[~hot].mean() < 2e-4
 
 
 def test_a_mosaics_dead_column_and_mask_are_filled_within_their_colour():

@@ -10,6 +10,7 @@ from restore.image.sensor.channel import Channel
 from restore.image.sensor.recognition import Kind, recognise
 from tests.image.pictures import grey_photo, salted, text_page
 from tests.image.sensor.frames import SIDE, exposure, glow, mosaic_light, photo_frame, starlight
+from tests.image.specks.damage import grainy, rescaled
 
 
 def assert_unchanged(frame):
@@ -36,6 +37,46 @@ def test_zeros_among_counts_are_no_pepper(photons, dtype, gain):
     assert_unchanged(exposure(photons * glow(), gain=gain, dtype=dtype))
 
 
+@pytest.mark.parametrize("photons", [0.05, 0.3])
+def test_photons_that_stand_clear_of_the_read_noise(photons):
+    assert_unchanged(exposure(photons * glow(), gain=20, read_noise=2, bias=200))
+
+
+@pytest.mark.parametrize("side", [8, 12, 20, 30])
+def test_small_frames_of_noise_hold_no_random_values(side):
+    for seed in range(12):
+        assert_unchanged(exposure(np.full((side, side), 3000), seed))
+
+
+def test_single_events_of_nearly_one_size_are_no_picture_under_pepper():
+    counts = exposure(0.05 * glow())
+    assert_unchanged(np.round(counts * np.random.default_rng(0).normal(1, 0.03, counts.shape), 2))
+
+
+def test_speckle():
+    assert_unchanged((grey_photo() * np.random.default_rng(0).exponential(20, (160, 200))).astype(np.uint16))
+
+
+@pytest.mark.parametrize(("width", "height"), [(0.4, 300), (0.6, 60), (0.6, 5000)])
+def test_powder_rings_are_neither_tracks_nor_random_values(width, height):
+    radius = np.hypot(*np.indices((256, 256)) - 100.3)
+    assert_unchanged(exposure(80 + sum(height * np.exp(-(((radius - at) / width) ** 2) / 2) for at in (40, 80, 130))))
+
+
+@pytest.mark.parametrize("full_width", [1.4, 2.4, 3.5])
+def test_saturated_stars_beside_a_hot_pixel(full_width):
+    frame = np.minimum(exposure(300 + 3 * (starlight(full_width) - 300)), 1500)
+    frame[5, 7] = 1500
+    assert np.argwhere(restore.detect(frame).mask).tolist() == [[5, 7]]
+
+
+def test_the_corners_of_an_overscan():
+    light = np.full((SIDE, SIDE), 40.0)
+    light[20:-20, 20:-20] = 400
+    frame = exposure(light)
+    assert not restore.detect(frame, detector="outliers").mask.any()
+
+
 def test_counts_whose_events_differ_in_size():
     counts = exposure(0.2 * glow() ** 3)
     assert_unchanged(np.random.default_rng(0).gamma(2.0 * counts, 0.7).astype(np.float32))
@@ -43,7 +84,9 @@ def test_counts_whose_events_differ_in_size():
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
 def test_a_frame_less_its_background(dtype):
-    assert_unchanged(np.maximum(exposure(50 + 30 * glow(), read_noise=3, dtype=float) - 75, 0).astype(dtype))
+    frame = np.maximum(exposure(50 + 30 * glow(), read_noise=3, dtype=float) - 75, 0)
+    for variant in (frame, np.maximum(frame - 25, 0), frame + 30):
+        assert_unchanged(variant.astype(dtype))
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int64, np.float32])
@@ -88,15 +131,23 @@ def replaced(clean, density, top=256):
 
 PICTURES = {
     "clean": grey_photo,
+    "grain": lambda: grainy(grey_photo(), 20),
+    "dense blurred specks": lambda: rescaled(salted(grey_photo(256, 256), 0.3), 0.7, "BICUBIC"),
     "one speck in a thousand": lambda: salted(grey_photo(), 0.001),
     "dense pepper": lambda: salted(grey_photo(), 0.7, pepper_share=1),
     "salt in deep shadow": lambda: salted(exposure(grey_photo() / 8, read_noise=15, dtype=np.uint8), 0.01),
     "random values": lambda: replaced(grey_photo(), 0.6),
     "random values on black": lambda: replaced(np.zeros((SIDE, SIDE), np.uint8), 0.02),
     "bilevel page": lambda: salted(255 * (text_page() > 128), 0.01),
+    "bilevel page as booleans": lambda: salted(255 * (text_page() > 128), 0.001) > 0,
+    "bilevel page in 16 bits": lambda: salted(255 * (text_page() < 128), 0.01) * np.uint16(257),
     "white print on black": lambda: salted(255 * (text_page() < 128), 0.01, pepper_share=0),
     "four bits": lambda: salted(text_page(), 0.02) // 17,
     "eight bits as floats": lambda: replaced(grey_photo(), 0.01) / 255,
+    "eight bits under deep random values": lambda: replaced(grey_photo() // 4 * np.uint16(257), 0.02, top=65536),
+    "a few random values in a deep photograph": lambda: replaced(
+        ndimage.gaussian_filter(16.0 * grey_photo(256, 256), 0.6), 0.01, top=4096
+    ),
     "deep salt and pepper": lambda: np.where(salted(grey_photo(256, 256), 0.3) == 255, 4095, photo_frame()),
     "deep random values": lambda: replaced(photo_frame(), 0.2, top=4096),
 }

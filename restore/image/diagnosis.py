@@ -10,6 +10,7 @@ import numpy as np
 
 from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.rates import Rates, estimate_rates
+from restore.image.fill.regions import LIGHT
 from restore.image.findings import Detector, Page
 from restore.image.grain import shows_grain
 from restore.image.levels import Range
@@ -19,6 +20,7 @@ from restore.image.sensor.mosaic import mosaic_period
 from restore.image.sensor.recognition import Kind, recognise
 from restore.image.specks.guard import Guarded
 from restore.image.specks.survey import SIDE, Survey, as_photograph, survey
+from restore.image.tiling import OVERLAP
 
 if TYPE_CHECKING:
     from restore.image.sensor.frame import Frame
@@ -51,6 +53,8 @@ class Diagnosis:
     """For an instrument's frame, in place of a detector: each channel, which finds and repairs its own faults."""
     period: int = 1
     """The distance between a mosaic's photosites of one colour."""
+    overlap: int = OVERLAP
+    """How far around a sample the detector and the fill need to see."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +150,8 @@ def _any_salt_and_pepper(case: Case) -> Diagnosis | None:
         if hopeless
         else ExtremesDetector(rates, polarity=case.settings.polarity, sensitivity=case.settings.sensitivity)
     )
-    return case.diagnosis("extremes", detector, "salt-pepper", rates.density)
+    overlap = OVERLAP // 2 if rates.density <= LIGHT else OVERLAP
+    return case.diagnosis("extremes", detector, "salt-pepper", rates.density, overlap=overlap)
 
 
 def _salt_and_pepper(case: Case) -> Diagnosis | None:

@@ -69,10 +69,12 @@ class PageRepair:
         return cls(diagnose(page, settings, masked=mask is not None), mask, gaps, settings)
 
     def detect(self, tile: Tile) -> RepairedTile:
+        tile = self._trimmed(tile)
         found, damage, repaired, _ = self._findings(tile)
         return RepairedTile(_core(_may_change(found) | repaired, tile), damage=damage)
 
     def repair(self, tile: Tile) -> RepairedTile:
+        tile = self._trimmed(tile)
         found, damage, repaired, raw = self._findings(tile)
         unfilled, effort = _may_change(found), Effort()
         mask = _core(unfilled | repaired, tile)
@@ -83,6 +85,11 @@ class PageRepair:
         if self.settings.grain:
             raw = self._without_grain(raw, _planes(self.gaps.nodata, tile))
         return RepairedTile(mask, _core(raw, tile), damage, effort, deringed=found.ringing is not None)
+
+    def _trimmed(self, tile: Tile) -> Tile:
+        """Holes and grain need the whole overlap, however light the noise."""
+        needs_all = self.settings.grain or any(mask is not None for mask in self.gaps)
+        return tile if needs_all else tile.trimmed(self.diagnosis.overlap)
 
     def _findings(self, tile: Tile) -> tuple[Findings, frozenset[str], np.ndarray, np.ndarray]:
         """What is left to fill, the words for the damage, what is repaired already, and the tile with those repairs."""

@@ -20,6 +20,14 @@ class Tile(NamedTuple):
     inner: tuple[slice, slice]
     """The core, within the tile."""
 
+    def trimmed(self, overlap: int) -> "Tile":
+        """The same core, with no more than this overlap."""
+        rows, columns = (
+            _span(core.start, core.stop, overlap, outer.start, outer.stop)
+            for outer, core in zip(self.outer, self.core, strict=True)
+        )
+        return Tile(*zip(rows, columns, strict=True))
+
 
 def cut(height: int, width: int, *, side: int | None = None, overlap: int = OVERLAP) -> list[Tile]:
     """Tiles of nearly equal size whose cores cover the page exactly once."""
@@ -33,8 +41,9 @@ def cut(height: int, width: int, *, side: int | None = None, overlap: int = OVER
 def _spans(length: int, side: int, overlap: int) -> list[tuple[slice, slice, slice]]:
     count = math.ceil(length / side)
     edges = [round(k * length / count / _GRID) * _GRID for k in range(count)] + [length]
-    spans = []
-    for start, stop in pairwise(edges):
-        first, last = max(0, start - overlap), min(length, stop + overlap)
-        spans.append((slice(first, last), slice(start, stop), slice(start - first, stop - first)))
-    return spans
+    return [_span(start, stop, overlap, 0, length) for start, stop in pairwise(edges)]
+
+
+def _span(start: int, stop: int, overlap: int, least: int, most: int) -> tuple[slice, slice, slice]:
+    first, last = max(least, start - overlap), min(most, stop + overlap)
+    return slice(first, last), slice(start, stop), slice(start - first, stop - first)

@@ -183,3 +183,7 @@ def test_persistent_pixels_are_those_flagged_in_most_frames():
     assert np.array_equal(votes.mask()[0], np.median(frames, 0) > 0)
     with pytest.raises(restore.RestoreError, match="30×20"):
         votes.add(frames[:, :10])
+
+
+def test_trimmed_tiles_are_those_cut_with_less_overlap():
+    assert [tile.trimmed(16) for tile in tiling.cut(1500, 700)] == tiling.cut(1500, 700, overlap=16)

@@ -138,7 +138,7 @@ class Side:
 
         The rate was measured on such dots. The networks, which saw few pages so lightly speckled, would spare them.
         """
-        stray = ~gather(self.hits, where, _NEIGHBOURS, False).any(0)
+        stray: np.ndarray = ~np.any(gather(self.hits, where, _NEIGHBOURS, False), 0)
         stray[stray] = ~gather(self.hits, where[stray], _RING, False).any(0)
         if np.count_nonzero(stray) > 1:
             marked, expected = np.zeros_like(self.hits), self.rate * AREAS

@@ -97,7 +97,7 @@ class Fitter:
 
     def missing(self, where: np.ndarray) -> np.ndarray:
         """Whether each helper is masked at each sample."""
-        return self._mask.reshape(len(self._mask), -1).take(where, 1)[self._helpers]
+        return self._mask.take(np.array(self._helpers, int)[:, None] * self._mask[0].size + where)
 
     def _products(self, where: np.ndarray) -> np.ndarray:
         products = np.zeros((_TERMS + 1, _TERMS, len(where)), F32)

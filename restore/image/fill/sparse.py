@@ -34,8 +34,7 @@ def fill_sparse(
     or the moves no longer halve.
     """
     where = np.flatnonzero(chosen)
-    improve_guesses(planes, mask, where)
-    fits = fit_samples(planes, mask, where)
+    fits = [fitter.fit(part) for fitter, part in improve_guesses(planes, mask, where)]
     changes: list[float] = []
     converged = False
     while not converged and len(changes) < max_steps:
@@ -48,10 +47,16 @@ def fill_sparse(
     return changes, converged
 
 
-def improve_guesses(planes: np.ndarray, mask: np.ndarray, where: np.ndarray) -> None:
-    """Predict the samples at the flat indices `where` in place, with one set of weights for the whole picture."""
+def improve_guesses(planes: np.ndarray, mask: np.ndarray, where: np.ndarray) -> list[tuple[Fitter, np.ndarray]]:
+    """Predict the samples at the flat indices `where` in place, with one set of weights for the whole picture.
+
+    Returns the fitters, each with its samples, for a closer fit.
+    """
+    shares = []
     for fitter, part in _share_out(planes, mask, where):
         fitter.fit_roughly(part).predict(planes, store=True)
+        shares.append((fitter, part))
+    return shares
 
 
 def fit_samples(planes: np.ndarray, mask: np.ndarray, where: np.ndarray) -> list[Fit]:

@@ -15,6 +15,7 @@ from restore.series.autoregression import Interpolator, fit_taps, tap_correlatio
 from restore.series.events import AROUND, THRESHOLD, Events, Search
 from restore.series.recurrence import recurring
 from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, sweep
+from restore.series.run_split import split_runs
 
 _ORDER, _SAMPLES_PER_TAP = 32, 16
 _SHORTEST_BLOCK, _LONGEST_BLOCK, _MARGIN = 4096, 24576, 192  # each block has taps of its own; long ones cost less
@@ -26,8 +27,7 @@ _HEAVIEST_TAILS = 1.2  # the most by which errors with heavier tails raise the t
 _ROUNDING_NOISE = 0.5  # of a step of the recorder, so that four steps are needed where the signal rests
 _PRECISION = 1e-7  # of the usual sample: the least error that counts, in a computed signal that has none
 _APART = 3  # runs with fewer samples between them are one event
-_MOVED = 2.5  # deviations by which refilling must move a sample of a click
-_HOLLOW = 0.15  # of an event's height: samples that were moved less may lie between two clicks
+_MOVED, _FAINT = 2.5, 1e-3  # refilling moves a sample of a click by so many deviations, and this share of its height
 _SAMPLED, _CHANGES_SAMPLED = 16, 100_000  # a block's level and range come from one sample in so many
 _FLICKERS = 8  # changes of one size that show it to be the recorder's step
 _SETTLED = 0.02  # of the highest click: the most that the last round may move a sample
@@ -128,7 +128,7 @@ class _Block:
         self._ends = padding[0], len(samples) - padding[1]
         self._order, self._search, self._threshold = order, search, THRESHOLD / search.sensitivity
         self._least_error = max(_ROUNDING_NOISE * step, _PRECISION * _median(np.abs(some - _median(some))), 1e-15)
-        self._suspects = np.empty(0, int)
+        self._suspects, self._single_runs = np.empty(0, int), self.mask
 
     def search(self) -> None:
         """Fit the taps and choose the runs in turn, since each is better for a better other."""
@@ -140,15 +140,8 @@ class _Block:
         for turn in range(_ROUNDS if len(self._suspects) else 0):
             if turn:
                 self._fit()
-            before, longest, taps = self.added.copy(), self._search.longest, self._taps
-            coupling = linalg.toeplitz(np.append(tap_correlation(taps), np.zeros(longest))[:longest])
-            whitening = np.linalg.inv(np.linalg.cholesky(coupling + 1e-13 * coupling[0, 0] * np.eye(longest)))
-            notable = raised_near_peaks(self._usual, filtered(self._samples, taps) if turn else self._error)
-            sweep(self.added, self._error, self._usual, notable, self._limits, taps, whitening, self._threshold)
-            self.mask = self.added != 0
-            if turn < _ROUNDS - 1:
-                self._part_pairs()
-            self._refill(self.mask)
+            before = self.added.copy()
+            self._choose_runs(filtered(self._samples, self._taps) if turn else self._error)
             if not len(self._suspects) or np.abs(self.added - before).max() < _SETTLED * np.abs(before).max():
                 break
 
@@ -157,12 +150,24 @@ class _Block:
         return _events(np.union1d(self._suspects, np.flatnonzero(self.mask)), AROUND)[0]
 
     def keep_clicks(self) -> None:
-        """Of the runs that were found, drop those that are signal, and the samples that refilling hardly moves."""
-        while len(places := np.flatnonzero(self.mask)):
-            is_kept = self._are_clicks(places) & (np.abs(self.added[places]) > _MOVED * self._usual[places])
-            self.mask[places] = is_kept
-            near = np.diff(places) <= AROUND
-            if not (near & (is_kept[1:] != is_kept[:-1])).any():  # those that stay did not depend on the others
+        """A cluster may have taken in a kink of the signal beside a click, so its single runs are judged too."""
+        differs = self.mask != self._single_runs
+        self._drop_signal()
+        places = np.flatnonzero(self._single_runs)
+        starts = _events(places)[0]
+        event = np.searchsorted(starts, places, "right") - 1
+        is_new = differs.take(places[:, None] + np.arange(-_APART, _APART + 1), mode="clip").any(axis=1)
+        untried = places[np.isin(event, event[is_new]) & ~np.isin(event, event[self.mask[places]])]
+        if len(untried):
+            self.mask[untried] = True
+            self._refill(self.mask)
+            self._drop_signal()
+
+    def _drop_signal(self) -> None:
+        """Again and again, since what is given back may show its neighbours to be signal too."""
+        while not (is_click := self._are_clicks(places := np.flatnonzero(self.mask))).all():
+            self.mask[places] = is_click
+            if not ((np.diff(places) <= _MARGIN) & (is_click[1:] != is_click[:-1])).any():
                 break
             self._refill(self.mask)
 
@@ -192,30 +197,40 @@ class _Block:
         self.added, self._error = self._samples - self._estimate, filtered(self._estimate, self._taps)
         self._suspects = np.flatnonzero(np.abs(self._error) > self._limits)
 
-    def _part_pairs(self) -> None:
-        """One run may have been laid over two clicks and the sound samples between them."""
-        if len(places := np.flatnonzero(self.mask)):
-            sizes, starts = np.abs(self.added[places]), _events(places)[0]
-            event = np.searchsorted(starts, places, "right") - 1
-            is_high = sizes > _HOLLOW * np.maximum.reduceat(sizes, np.searchsorted(places, starts))[event]
-            is_far = (np.diff(places[is_high]) > _APART) & (np.diff(event[is_high]) == 0)
-            if is_far.any():
-                self.mask[places] = is_high | ~np.isin(event, event[is_high][1:][is_far])
+    def _choose_runs(self, raw_error: np.ndarray) -> None:
+        """One at a time, and then together where they form a cluster with each other or with what is still suspect."""
+        taps, longest = self._taps, self._search.longest
+        widest = 2 * (longest + AROUND)
+        coupling = linalg.toeplitz(np.append(tap_correlation(taps), np.zeros(widest))[:widest])
+        whitening = linalg.lapack.dtrtri(np.linalg.cholesky(coupling + 1e-13 * coupling[0, 0] * np.eye(widest)).T)[0].T
+        notable, one_run = raised_near_peaks(self._usual, raw_error), whitening[:longest, :longest].copy()
+        sweep(self.added, self._error, self._usual, notable, self._limits, taps, one_run, self._threshold)
+        self._single_runs = self.added != 0
+        places = np.flatnonzero(self._single_runs | (np.abs(self._error) > self._limits))
+        starts, lengths = _events(places, AROUND)
+        wanted = np.logical_or.reduceat(self._single_runs[places], np.searchsorted(places, starts))
+        starts, lengths = starts - _APART, lengths + 2 * _APART
+        wanted &= (lengths <= widest) & (starts >= 0) & (starts + lengths + self._order < len(self.mask))
+        split_runs(self.added, self._error, self._usual, taps, whitening, starts[wanted], lengths[wanted])
+        self._refill(self.added != 0)
 
     def _are_clicks(self, places: np.ndarray) -> np.ndarray:
+        """For each of these places, whether its event is a click, and it is a part of that which refilling moves."""
+        if not len(places):
+            return np.empty(0, bool)
         starts, lengths = _events(places)
-        events = Events(
-            starts, np.minimum(lengths, self._search.longest + 1), self._estimate, self.added, self._error, self._taps
-        )
+        events = Events(starts, lengths, self._estimate, self.added, self._error, self._usual, self._taps, self._search)
         deviations = np.sort(np.abs(self._error[::3]) / self._usual[::3])
         tails = min(deviations[int(_TAIL_SHARE * len(deviations))] / _NORMAL_TAIL, _HEAVIEST_TAILS)
         some = self._estimate[self._ends[0] : self._ends[1] : 3]
         signal_range = min(np.ptp(some), np.ptp(some - np.linspace(some[0], some[-1], len(some))))  # without its drift
         at_an_end = (starts <= self._ends[0]) | (starts + lengths >= self._ends[1])
-        is_click = events.stand_out(self._usual[starts], tails, self._search)
-        is_click &= events.look_like_clicks(signal_range, at_an_end, self._search)
+        is_click = events.stand_out(tails) & events.look_like_clicks(signal_range, at_an_end)
         is_click |= (starts < _MARGIN // 2) | (starts > len(self.mask) - _MARGIN // 2)  # another block judges these
-        return is_click[np.searchsorted(starts, places, "right") - 1]
+        event = np.searchsorted(starts, places, "right") - 1
+        first, last, is_mixed = (values[event] for values in events.cores())
+        is_moved = np.abs(self.added[places]) > np.maximum(_MOVED * self._usual[places], _FAINT * events.heights[event])
+        return is_moved & np.where(is_mixed, (places >= first) & (places <= last), is_click[event])
 
 
 def _median(values: np.ndarray) -> float:

@@ -7,19 +7,24 @@ rivals to a click are those of Chen and Liu (1993), doi:10.1080/01621459.1993.10
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from restore.series.run_search import PENALTY, filtered
+from restore.series.run_search import PENALTY, SUSPECT, filtered
 
 THRESHOLD = 8.0  # deviations; normal noise never reaches it, and heavy tails seldom do
 AROUND = 12  # samples on each side of a click, whose error must be calm once it is refilled
-_CALM, _SLIGHT = 2.0, 0.12  # calm is within so many times the usual error or, for a brief click, this share of its own
+_CALM, _SLIGHT = 2.0, 0.15  # calm is within so many times the usual error or, for a brief click, this share of its own
 _BRIEF = 6  # samples
-_FADED = 0.08  # of its height; what takes over half the longest length to fade so far is ringing
-_REFILL_ERROR = 0.2  # of the swing around a long event: what its refilling may be off by, and so no sign of ringing
+_CLEAR_END = 2 * THRESHOLD  # deviations; an event that fades in or out ends at about three
+_FLAT, _STEEP, _TAIL = 0.75, 0.5, 0.25  # of its height: the ends of an offset, a step in its core, the most of its tail
 _DETOUR = 0.5  # of its height, a click lengthens the trace; the steep edge of a bright tone hardly does
 _LEAST_HEIGHT = 0.02  # of the signal's range; a kink in a computed signal is lower, and stays
 _ABRUPT = 0.65  # of its height, a click rises or falls in one sample; a line two samples wide at half height, 0.59
 _SHEER = 0.9  # the same at an end of the signal, where its mirror image makes a kink
+_TOWER, _BESIDE = 5.0, 4  # times the largest step within so many samples, which in noise is about 2.5 deviations
+_FOOT = 3  # samples from the part of a line that a run covers to the ground that it stands on
+_CELL, _CELLS_AROUND, _SEVERAL = 64, 12, 4  # a sound's own peaks are those of several of the cells around
+_ABOVE_OWN_PEAKS = 1.5
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,11 @@ class Search:
 
 
 class Events:
-    """The surroundings of each event, a row each: what it `added`, and the error `before` and `after` its refilling."""
+    """The surroundings of each event, a row each: what it added, and the error before and after its refilling.
+
+    The arrays that it is made from run along a block: the signal with all events `refilled`, what they `added` to it,
+    its prediction `error`, and the `usual` size of that.
+    """
 
     def __init__(
         self,
@@ -42,42 +51,94 @@ class Events:
         refilled: np.ndarray,
         added: np.ndarray,
         error: np.ndarray,
+        usual: np.ndarray,
         taps: np.ndarray,
+        search: Search,
     ) -> None:
-        self.lengths, self.taps, self.last = lengths, taps, np.abs(added[starts + lengths - 1])
-        self.span = np.arange(-max(AROUND, len(taps)), lengths.max() + max(AROUND, len(taps)))
-        places = starts[:, None] + self.span
-        self.inside = (self.span >= 0) & (self.span < lengths[:, None])
-        self.added, self.after = added.take(places, mode="clip") * self.inside, error.take(places, mode="clip")
-        self.before = self.after + filtered(self.added.ravel(), taps).reshape(places.shape)
-        self.heights = np.abs(self.added).max(axis=1)
-        self.refilled = refilled.take(places, mode="clip")
+        lengths = np.minimum(lengths, search.longest + 1)
+        self._starts, self._lengths, self._error, self._taps, self._search = starts, lengths, error, taps, search
+        self._span = np.arange(-max(AROUND, len(taps)), lengths.max() + max(AROUND, len(taps)))
+        places = starts[:, None] + self._span
+        self._inside = (self._span >= 0) & (self._span < lengths[:, None])
+        self._added, self._after = added.take(places, mode="clip") * self._inside, error.take(places, mode="clip")
+        self._refilled, self._usual = refilled.take(places, mode="clip"), usual[starts]
+        self.heights, self._peaks = np.abs(self._added).max(axis=1), np.abs(self._added).argmax(axis=1)
+        near = (self._span >= -AROUND) & (self._span < lengths[:, None] + AROUND)
+        self._noise = np.maximum(self._usual**2, (self._after**2 * near).sum(axis=1) / (2 * AROUND + lengths / 2))
+        most = np.where(near, np.inf, SUSPECT * np.sqrt(self._noise)[:, None])  # beyond it lies another event
+        self._after = self._after.clip(-most, most)
+        self._before = self._after + filtered(self._added.ravel(), taps).reshape(places.shape)
+        self._is_calm = self._noise < (_CALM * self._usual * search.sensitivity) ** 2
+        self._lower_end = np.minimum(np.abs(added[starts]), np.abs(added[starts + lengths - 1]))
+        self._is_flat = self._lower_end > _FLAT * self.heights
+        self._has_clear_ends = self._is_calm & (self._lower_end > _CLEAR_END * np.sqrt(self._noise))
 
-    def stand_out(self, usual: np.ndarray, tails: float, search: Search) -> np.ndarray:
+    def stand_out(self, tails: float) -> np.ndarray:
         """Whether a click explains the error far better than noise does, and as well as an impact or a step would."""
-        near = (self.span >= -AROUND) & (self.span < self.lengths[:, None] + AROUND)
-        noise = np.maximum(usual**2, (self.after**2 * near).sum(axis=1) / (2 * AROUND + self.lengths / 2))
-        explained = (self.before**2 - self.after**2).sum(axis=1)
-        needed = (THRESHOLD / search.sensitivity) ** 2 + PENALTY * (self.lengths - 1)
-        as_impact = (self.before**2 * self.inside).sum(axis=1) - PENALTY * noise
-        since = self.span - np.arange(self.lengths.max() + 1)[:, None]
-        steps = self.taps.cumsum().take(since, mode="clip") * (since >= 0)
-        as_step = ((self.before @ steps.T) ** 2 / (steps**2).sum(axis=1)).max(axis=1)
-        slight = _SLIGHT**2 * (self.before**2).max(axis=1) * (self.lengths <= _BRIEF)
-        is_calm = noise < np.maximum((_CALM * usual) ** 2, slight) * search.sensitivity**2
-        rivals = np.maximum(as_impact, as_step)
-        return is_calm & (explained > needed * np.maximum(noise, (tails * usual) ** 2)) & (explained > rivals)
+        before, noise, sensitivity = self._before, self._noise, self._search.sensitivity
+        explained = (before**2 - self._after**2).sum(axis=1)
+        needed = (THRESHOLD / sensitivity) ** 2 + PENALTY * (self._lengths - 1)
+        as_impact = (before**2 * self._inside).sum(axis=1) - PENALTY * noise
+        since = self._span - np.arange(self._lengths.max() + 1)[:, None]
+        steps = self._taps.cumsum().take(since, mode="clip") * (since >= 0)
+        as_step = ((before @ steps.T) ** 2 / (steps**2).sum(axis=1)).max(axis=1)
+        upset = sensitivity * np.abs(before).max(axis=1)
+        stands = self._is_calm | ((noise < (_SLIGHT * upset) ** 2) & (self._lengths <= _BRIEF))
+        if not self._search.abrupt:  # a rounded click is told from a buzz or a drum hit only by being alone
+            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks()) | (self._is_flat & self._is_calm)
+        least = np.maximum(needed * np.maximum(noise, (tails * self._usual) ** 2), np.maximum(as_impact, as_step))
+        return (stands & (explained > least)) | self._tower()
 
-    def look_like_clicks(self, signal_range: float, at_an_end: np.ndarray, search: Search) -> np.ndarray:
-        """Whether the event is short, high enough, of the wanted sign, and no smooth bump, slow decay or mere edge."""
-        steepness = np.abs(np.diff(self.added)).max(axis=1) / self.heights
-        fits = (self.lengths <= search.longest) & (self.heights * search.sensitivity > _LEAST_HEIGHT * signal_range)
-        fits &= steepness > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt)
-        faded = np.maximum(_FADED * self.heights, _REFILL_ERROR * np.ptp(self.refilled, axis=1))
-        duration = np.where(np.abs(self.added) > faded[:, None], self.span, 0).max(axis=1)
-        fits &= (duration < search.longest // 2) | (self.last > _ABRUPT / 2 * self.heights)
-        detour = (np.abs(np.diff(self.refilled + self.added)) - np.abs(np.diff(self.refilled))).sum(axis=1)
-        fits &= (self.lengths <= 2) | (detour > _DETOUR * self.heights)
+    def look_like_clicks(self, signal_range: float, at_an_end: np.ndarray) -> np.ndarray:
+        """Whether the event is short, high enough, of the wanted sign, and no smooth bump or mere edge.
+
+        A dropout may be smooth and shorten the trace, but it is cut out of it at both ends.
+        """
+        search, heights, recorded = self._search, self.heights, np.abs(np.diff(self._refilled + self._added))
+        steepness = np.minimum(np.abs(np.diff(self._added)), recorded).max(axis=1) / (heights + self._shoulders())
+        fits = steepness > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt)
+        detour = (recorded - np.abs(np.diff(self._refilled))).sum(axis=1)
+        fits &= (self._lengths <= 2) | (detour > _DETOUR * heights)
+        fits |= self._has_clear_ends & (self._lower_end > _TAIL * heights) & ~at_an_end
+        fits &= (np.abs(detour) > _TAIL * heights) | (self._largest_step(1) < _FLAT * heights)  # or it moves an edge
+        fits &= (self._lengths <= search.longest) & (heights * search.sensitivity > _LEAST_HEIGHT * signal_range)
         if search.polarity != "both":
-            fits &= (self.added.max(axis=1) == self.heights) == (search.polarity == "bright")
+            fits &= (self._added.max(axis=1) == heights) == (search.polarity == "bright")
         return fits
+
+    def cores(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first and the last sample of each event's steep core, and whether the event stays high far from it.
+
+        Such an event has taken in a heartbeat, or is a slow decay, so that no more than its core can be a click.
+        """
+        sizes, heights, span = np.abs(self._added), self.heights[:, None], self._span
+        is_steep = np.abs(np.diff(self._added, prepend=0)) > _STEEP * heights
+        first = np.where(is_steep, span, span[self._peaks, None]).min(axis=1)
+        last = np.where(is_steep, span - 1, span[self._peaks, None]).max(axis=1)
+        reach = self._search.longest // 5
+        is_far = (span < first[:, None] - reach) | (span > last[:, None] + reach)
+        is_mixed = (is_far & (sizes > _TAIL * heights)).any(axis=1) & ~self._has_clear_ends
+        return self._starts + first, self._starts + last, is_mixed
+
+    def _tower(self) -> np.ndarray:
+        """Whether a brief event dwarfs the steps right beside it, whatever line or heartbeat lies further off."""
+        least = np.maximum(_TOWER * self._largest_step(_BESIDE), THRESHOLD * self._usual)
+        return self._search.abrupt & (self._lengths <= _BRIEF) & (self.heights * self._search.sensitivity > least)
+
+    def _largest_step(self, reach: int) -> np.ndarray:
+        """That of the refilled signal, up to `reach` samples from each event."""
+        is_beside = (self._span[1:] > -reach) & (self._span[1:] < self._lengths[:, None] + reach)
+        return (np.abs(np.diff(self._refilled)) * is_beside).max(axis=1)
+
+    def _shoulders(self) -> np.ndarray:
+        """How high the refill of a bump stands above the ground. The top of a line, cut off there, seems abrupt."""
+        rows, start = np.arange(len(self._peaks)), -self._span[0]
+        ground = (self._refilled[:, start - _FOOT] + self._refilled[rows, start + self._lengths - 1 + _FOOT]) / 2
+        rise = (self._refilled[rows, self._peaks] - ground) * np.sign(self._added[rows, self._peaks])
+        return np.where(np.abs(np.diff(self._added)).max(axis=1) > _SHEER * self.heights, 0, rise.clip(0))
+
+    def _own_peaks(self) -> np.ndarray:
+        """How high the error that is left reaches: right beside each event, or several times around it."""
+        peaks = np.maximum.reduceat(np.abs(self._error), np.arange(0, len(self._error), _CELL))
+        around = sliding_window_view(np.pad(peaks, _CELLS_AROUND), 2 * _CELLS_AROUND + 1)[self._starts // _CELL]
+        return np.maximum(around[:, _CELLS_AROUND - 1 : _CELLS_AROUND + 2].max(axis=1), np.sort(around)[:, -_SEVERAL])

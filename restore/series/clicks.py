@@ -30,7 +30,7 @@ _APART = 3  # runs with fewer samples between them are one event
 _MOVED, _FAINT = 2.5, 1e-3  # refilling moves a sample of a click by so many deviations, and this share of its height
 _SAMPLED, _CHANGES_SAMPLED = 16, 100_000  # a block's level and range come from one sample in so many
 _FLICKERS = 8  # changes of one size that show it to be the recorder's step
-_SETTLED = 0.02  # of the highest click: the most that the last round may move a sample
+_SETTLED = 0.6  # a round that lowers the usual error nowhere to this share is the last
 _FIRST_FITS, _ROUNDS = 3, 4
 _BOLD = 2.0  # the sensitivity from which events that recur are removed too
 
@@ -137,13 +137,14 @@ class _Block:
             self._fit()
             if len(self._suspects) <= 1.1 * suspects:
                 break
-        for turn in range(_ROUNDS if len(self._suspects) else 0):
-            if turn:
-                self._fit()
-            before = self.added.copy()
-            self._choose_runs(filtered(self._samples, self._taps) if turn else self._error)
-            if not len(self._suspects) or np.abs(self.added - before).max() < _SETTLED * np.abs(before).max():
+        raw_error = self._error
+        for _ in range(_ROUNDS if len(self._suspects) else 0):
+            self._choose_runs(raw_error)
+            usual = self._usual
+            self._fit()
+            if (self._usual > _SETTLED * usual).all():
                 break
+            raw_error = filtered(self._samples, self._taps)
 
     def onsets(self) -> np.ndarray:
         """Where something begins that upsets the prediction, be it a click or signal."""
@@ -158,7 +159,7 @@ class _Block:
         event = np.searchsorted(starts, places, "right") - 1
         is_new = differs.take(places[:, None] + np.arange(-_APART, _APART + 1), mode="clip").any(axis=1)
         untried = places[np.isin(event, event[is_new]) & ~np.isin(event, event[self.mask[places]])]
-        if len(untried):
+        if len(untried) and self._search.abrupt:
             self.mask[untried] = True
             self._refill(self.mask)
             self._drop_signal()

@@ -7,7 +7,6 @@ rivals to a click are those of Chen and Liu (1993), doi:10.1080/01621459.1993.10
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from restore.series.run_search import PENALTY, SUSPECT, filtered
 
@@ -140,5 +139,5 @@ class Events:
     def _own_peaks(self) -> np.ndarray:
         """How high the error that is left reaches: right beside each event, or several times around it."""
         peaks = np.maximum.reduceat(np.abs(self._error), np.arange(0, len(self._error), _CELL))
-        around = sliding_window_view(np.pad(peaks, _CELLS_AROUND), 2 * _CELLS_AROUND + 1)[self._starts // _CELL]
+        around = peaks.take(self._starts[:, None] // _CELL + np.arange(-_CELLS_AROUND, _CELLS_AROUND + 1), mode="clip")
         return np.maximum(around[:, _CELLS_AROUND - 1 : _CELLS_AROUND + 2].max(axis=1), np.sort(around)[:, -_SEVERAL])

@@ -30,6 +30,13 @@ def fit_taps(signal: np.ndarray, order: int, trusted: np.ndarray | None = None) 
     return taps
 
 
+def clear_of(places: np.ndarray, length: int, order: int) -> np.ndarray | None:
+    """The stretches of `order` + 1 samples that hold none of the places; None if too few are left to fit taps to."""
+    clear = np.ones(length + order + 1, bool)
+    clear[places[:, None] + np.arange(order + 1)] = False
+    return clear[order:length] if np.count_nonzero(clear[order:length]) > 4 * order else None
+
+
 def prediction_error(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """One value for each sample but the first `order`, which have too little past."""
     return np.convolve(signal, taps, "valid")
@@ -51,8 +58,7 @@ class Interpolator:
         self._is_inside = order <= positions[0] and positions[-1] < length - order
         width = int(coupled_counts(positions, order).max())
         beyond = np.concatenate([positions, np.full(width - 1, length + order + 1)])
-        following = beyond[np.arange(len(positions))[:, None] + np.arange(width)]
-        self._distances = np.minimum(following - positions[:, None], order + 1)
+        self._distances = sliding_window_view(beyond, width) - positions[:, None]
 
     def refill(self, signal: np.ndarray, taps: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
         """A copy of the signal with the values at the positions that make the prediction error least.
@@ -61,7 +67,7 @@ class Interpolator:
         that the model finds likely.
         """
         refilled = signal.copy()
-        band = np.append(2 * tap_correlation(taps), 0).take(self._distances)
+        band = np.append(2 * tap_correlation(taps), 0).take(self._distances, mode="clip")
         if not self._is_inside:
             self._free_the_ends(band, taps)
         band[:, 0] += _FILL_RIDGE * band.shape[1] * (taps @ taps)

@@ -72,8 +72,11 @@ class Events:
         self._is_flat = self._lower_end > _FLAT * self.heights
         self._has_clear_ends = self._is_calm & (self._lower_end > _CLEAR_END * np.sqrt(self._noise))
 
-    def stand_out(self, tails: float) -> np.ndarray:
-        """Whether a click explains the error far better than noise does, and as well as an impact or a step would."""
+    def stand_out(self, tails: float, recorded: slice) -> np.ndarray:
+        """Whether a click explains the error far better than noise does, and as well as an impact or a step would.
+
+        `recorded` is the part of the block whose error owes nothing to a mirror image.
+        """
         before, noise, sensitivity = self._before, self._noise, self._search.sensitivity
         explained = (before**2 - self._after**2).sum(axis=1)
         needed = (THRESHOLD / sensitivity) ** 2 + PENALTY * (self._lengths - 1)
@@ -84,7 +87,7 @@ class Events:
         upset = sensitivity * np.abs(before).max(axis=1)
         stands = self._is_calm | ((noise < (_SLIGHT * upset) ** 2) & (self._lengths <= _BRIEF))
         if not self._search.abrupt:  # a rounded click is told from a buzz or a drum hit only by being alone
-            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks()) | (self._is_flat & self._is_calm)
+            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks(recorded)) | (self._is_flat & self._is_calm)
         least = np.maximum(needed * np.maximum(noise, (tails * self._usual) ** 2), np.maximum(as_impact, as_step))
         return (stands & (explained > least)) | self._tower()
 
@@ -136,8 +139,10 @@ class Events:
         rise = (self._refilled[rows, self._peaks] - ground) * np.sign(self._added[rows, self._peaks])
         return np.where(np.abs(np.diff(self._added)).max(axis=1) > _SHEER * self.heights, 0, rise.clip(0))
 
-    def _own_peaks(self) -> np.ndarray:
+    def _own_peaks(self, recorded: slice) -> np.ndarray:
         """How high the error that is left reaches: right beside each event, or several times around it."""
-        peaks = np.maximum.reduceat(np.abs(self._error), np.arange(0, len(self._error), _CELL))
+        sizes = np.zeros(len(self._error))
+        sizes[recorded] = np.abs(self._error[recorded])
+        peaks = np.maximum.reduceat(sizes, np.arange(0, len(sizes), _CELL))
         around = peaks.take(self._starts[:, None] // _CELL + np.arange(-_CELLS_AROUND, _CELLS_AROUND + 1), mode="clip")
         return np.maximum(around[:, _CELLS_AROUND - 1 : _CELLS_AROUND + 2].max(axis=1), np.sort(around)[:, -_SEVERAL])

@@ -11,7 +11,7 @@ from restore.errors import RestoreError
 from restore.series.clicks import find_clicks, refill_runs
 from restore.series.columns import marked, marker_notices, rounded
 from restore.series.events import Search
-from restore.series.runs import mask_of, runs_of, short_gaps
+from restore.series.runs import mask_of, run_numbers, runs_of, short_gaps
 
 _LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
 _SPARSE = 0.03  # a mask of short runs that covers less than this share is refilled as clicks are
@@ -139,6 +139,6 @@ def add_clicks(
             places = np.flatnonzero(mask_of(starts, lengths, size))
         known = column[np.isfinite(column)].astype(float)
         spread = np.ptp(known) or np.abs(known).max() or 1.0 if len(known) else 0.0
-        offsets = spread * heights[np.searchsorted(starts, places, "right") - 1]
+        offsets = spread * heights[run_numbers(starts, places)]
         column[places] = rounded(column[places] + offsets, column.dtype)
     return noisy

@@ -7,6 +7,8 @@ import numpy as np
 from restore.errors import RestoreError
 from restore.series.clock import ticks_of
 
+APART = 3  # runs with fewer samples between them are one event
+
 
 def edges_of(mask: np.ndarray) -> np.ndarray:
     """The start of each run of True and the place after it, in turn."""
@@ -18,6 +20,18 @@ def runs_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each run of True starts, and how long it is."""
     edges = edges_of(mask)
     return edges[::2], edges[1::2] - edges[::2]
+
+
+def joined_runs(places: np.ndarray, apart: int = APART) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and lengths of the runs at these places, with those that lie close together joined."""
+    is_edge = np.ones(len(places) + 1, bool)
+    is_edge[1:-1] = places[1:] - places[:-1] > apart
+    return places[is_edge[:-1]], places[is_edge[1:]] - places[is_edge[:-1]] + 1
+
+
+def run_numbers(starts: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For each place, which of the runs it lies in."""
+    return np.searchsorted(starts, places, "right") - 1
 
 
 def mask_of(starts: np.ndarray, lengths: np.ndarray, size: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from restore.series.autoregression import Interpolator, fit_taps
 from restore.series.run_search import filtered, raised_near_peaks, sweep
+from restore.series.run_split import split_runs
 
 rng = np.random.default_rng(0)
 SIGNAL = np.sin(0.3 * np.arange(200)) + 0.05 * rng.standard_normal(200)
@@ -51,3 +52,12 @@ def test_a_sweep_replaces_a_wrong_run_and_keeps_the_error_true():
     sweep(added, error, usual, usual, 4.5 * usual, TAPS, WHITENING, 8.0)
     assert np.flatnonzero(abs(added) > 1e-9).tolist() == [60, 130, 131]
     assert error == pytest.approx(filtered(clicked - added, TAPS))
+
+
+def test_a_run_over_two_clicks_is_split_into_their_least_squares():
+    hit = [100, 101, 110]
+    clicked, added = SIGNAL + 3 * np.isin(np.arange(200), hit), 1.0 * (np.arange(200) // 12 == 9)
+    error, whitening = filtered(clicked - added, TAPS), np.linalg.cholesky(ERRORS[:, 50:80].T @ ERRORS[:, 50:80])
+    split_runs(added, error, np.full(200, 0.06), TAPS, np.linalg.inv(whitening), np.array([97]), np.array([26]))
+    assert np.flatnonzero(added).tolist() == hit and error == pytest.approx(filtered(clicked - added, TAPS))
+    assert added[hit] == pytest.approx(np.linalg.lstsq(ERRORS[:, hit], ERRORS @ clicked)[0])

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import restore
 from restore import RestoreError, add_noise, denoise, detect
 from restore.image import pipeline
+from restore.series.repair import repair_signals
 
 SIZE = 3000
 TIME = np.arange(SIZE)
@@ -44,6 +45,10 @@ CLEAN = {
     "a narrow heartbeat": np.convolve(spikes(BEATS), [0.3, 1, 0.2], "same") + noise(0.02),
     "nerve spikes": np.convolve(spikes(BEATS**2 % 71 * 40 + 60), [-0.3, -1, -0.3, 0.3, 0.2], "same") + noise(0.02),
     "a sawtooth": TIME % 77 / 77,
+    "a square wave": np.sign(np.sin(TIME / 9.3)) + noise(0.01),
+    "lines with wide feet": 50
+    + sum(60 / (1 + ((TIME - at) / 1.7) ** 2) for at in BEATS**2 % 71 * 40 + 60.2)
+    + noise(1),
     "a constant": np.full(SIZE, 5.0),
 }
 
@@ -71,6 +76,43 @@ def test_clicks_of_every_length_go_and_nothing_else_changes(name):
 @pytest.mark.parametrize("places", [[500, 501, 512, 513], [500, 502], [500, 530, 531, 540]])
 def test_clicks_close_together(places):
     assert np.flatnonzero(detect(TONES + spikes(places, 2)).mask).tolist() == places
+
+
+def as_sound(signal):
+    return repair_signals(signal[:, None], rate=44100)
+
+
+@pytest.mark.parametrize("apart", [11, 15, 20, 26])
+def test_two_clicks_in_sound_lose_their_tails_and_keep_the_samples_between(apart):
+    clean = np.sin(TIME / 7) + 0.5 * np.sin(TIME / 17) + noise(0.001)
+    noisy = clean + np.convolve(spikes([700, 700 + apart], [1, -0.8]), (-0.6) ** np.arange(7))[:SIZE]
+    hit = [*range(700, 707), *range(700 + apart, 707 + apart)]
+    assert np.flatnonzero(as_sound(noisy).mask).tolist() == hit
+
+
+@pytest.mark.parametrize("place", [40, 60, 100, SIZE - 100])
+def test_a_click_near_an_end_of_a_sound(place):
+    assert np.flatnonzero(as_sound(np.sin(TIME / 7) + noise(0.001) + spikes(place, 0.2)).mask).tolist() == [place]
+
+
+def test_rounded_clicks_go_from_sound_but_the_like_kinks_of_a_buzz_stay():
+    clean, rounded = np.sin(TIME / 30) + noise(0.001), np.hanning(9)
+    assert abs(as_sound(clean + np.convolve(spikes(PLACES, 0.3), rounded, "same")).signals[:, 0] - clean).max() < 0.02
+    places = np.random.default_rng(3).choice(TIME[50::36], 70, replace=False)
+    buzz = clean + 0.3 * spikes(places[:60], np.resize([1, -1], 60)).cumsum()
+    assert not as_sound(buzz + np.convolve(spikes(places[60:], 0.3), rounded, "same")).mask.any()
+
+
+def test_dropouts_go_although_they_shorten_the_trace():
+    clean = np.sin(TIME / 7) + noise(0.001)
+    hit = np.add.outer([316, 1020, 2120], np.arange(4)).ravel()
+    assert np.flatnonzero(detect(np.where(np.isin(TIME, hit), 0, clean)).mask).tolist() == hit.tolist()
+
+
+@pytest.mark.parametrize("before", [9, 11, 14, 28])
+def test_a_spike_beside_a_line_goes_and_the_line_stays(before):
+    place = PLACES[3] + 30 - before
+    assert np.flatnonzero(detect(LINES + noise(1) + spikes(place, 120)).mask).tolist() == [place]
 
 
 @pytest.mark.parametrize(("length", "place"), [(12, 5), (40, 0), (40, 39), (9000, 4500)])

@@ -9,7 +9,9 @@ def signal_line(record: Record, filled: int | None = None) -> str:
     if record["status"] == "failed":
         return f"{record['input']}: failed"
     files = record["input"] + ("" if record["output"] is None else f" -> {record['output']}")
-    done = f"{filled:,} samples filled" + "; not converged" * (not record["converged"]) if filled else _solution(record)
+    done = _solution(record)
+    if filled:
+        done = f"{filled:,} sample{'s' * (filled > 1)} filled" + "; not converged" * (not record["converged"])
     offset = f"; intercept {record['intercept']:.6g}" if isinstance(record["intercept"], float) else ""
     return f"{files}: {done}{offset}; {_scores(record)}"
 

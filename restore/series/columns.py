@@ -61,7 +61,8 @@ def marker_notices(signals: np.ndarray, missing: np.ndarray) -> list[str]:
                 if len(rest) > 1 and np.abs(rest - float(end)).min() > _FAR * np.ptp(rest):
                     counts[spelled] += len(known) - len(rest)
     return [
-        f"{spelled} occurs {count:,} times, and is used as data. If it marks missing samples, give --fill={spelled}."
+        f"{spelled} occurs {'once' if count == 1 else f'{count:,} times'}, and is used as data. "
+        f"If it marks missing samples, give --fill={spelled}."
         for spelled, count in counts.items()
     ]
 

@@ -160,3 +160,12 @@ def test_a_sound_with_dropouts_comes_back_as_a_sound():
     soundfile.write("a.wav", np.where(TIME // 10 == 70, np.int16(-32768), CLEAN), 8000)
     written = run("recover-signal", "a.wav", "--fill=-32768", "-o", "-").stdout_bytes
     assert abs(soundfile.read(io.BytesIO(written), dtype="int16")[0] - CLEAN).max() < 100
+
+
+def test_a_repaired_cell_has_the_decimals_and_the_alignment_of_its_column():
+    levels = np.random.default_rng(0).choice([20.25, 20.5, 20.75], 200)
+    levels[70] = -127
+    Path("fixed.txt").write_text("".join(f"{k:4}{level:10.3f}\n" for k, level in enumerate(levels)), newline="")
+    run("denoise", "fixed.txt")
+    (line,) = changed_lines("fixed.txt", "fixed.restored.txt")
+    assert line == f"  70{round(float(line[4:]), 2):10.3f}" and 20 < float(line[4:]) < 21

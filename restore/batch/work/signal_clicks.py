@@ -18,6 +18,7 @@ from restore.formats.signals.read import Loaded
 from restore.formats.signals.write import check_holds, write_in_container, write_result
 from restore.series.repair import DETECTOR, Repair, add_clicks, repair_signals, signal_options
 
+_MOST_DECIMALS = 6
 _FLAGGED = 255  # as in the masks of pictures
 
 
@@ -129,7 +130,8 @@ class _OpenSignals:
     def preview(self, before: np.ndarray, after: np.ndarray, mask: np.ndarray) -> None:
         if self._job.make_preview is not None and mask.size and (mask.any() or self._job.preview_if_unchanged):
             table = None if self.recording.along_rows else self.recording.loaded.table
-            names = [table.label(table.columns[at]) if table else f"signal {at + 1}" for at in self.recording.chosen]
+            kind = "signal" if self.recording.loaded.sound is None else "channel"
+            names = [table.label(table.columns[at]) if table else f"{kind} {at + 1}" for at in self.recording.chosen]
             self.outcome.preview = self._job.make_preview(before, after, mask, names)
 
     def _read(self, source: Source) -> Loaded:
@@ -138,13 +140,15 @@ class _OpenSignals:
         return read_signals(content, source.name, next(iter(source.datasets), None), self.outcome.notices, **how)
 
     def _as_written(self, signals: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """A sound stays within its full scale, and a table's column of whole numbers stays whole."""
+        """A sound stays within its full scale, and a table's column gains no decimals."""
         loaded = self.recording.loaded
         if loaded.sound is not None and signals.dtype.kind == "i":
             return signals.clip(-loaded.sound.full_scale, loaded.sound.full_scale - 1, out=signals)
         if loaded.table is not None:
-            is_whole = ~(np.nan_to_num(before) % 1).any(axis=0)
-            signals[:, is_whole] = np.rint(signals[:, is_whole])
+            for new, old in zip(signals.T, before.T, strict=True):
+                known = old[np.isfinite(old)]
+                decimals = next((n for n in range(_MOST_DECIMALS + 1) if (known.round(n) == known).all()), None)
+                new[:] = new if decimals is None else new.round(decimals)
         return signals
 
 

@@ -15,7 +15,7 @@ from numpy.lib import format as npy_format
 
 from restore.errors import RestoreError
 from restore.formats.signals import matlab
-from restore.formats.signals.names import OTHER_SOUNDS, SOUNDS, sound_extension
+from restore.formats.signals.names import OTHER_SOUNDS, SOUNDS, id3_length, sound_extension
 from restore.formats.signals.sound import Sound, read_sound
 from restore.formats.signals.table import Table, read_table
 from restore.formats.signals.variables import Shape, check_fits, describe, pick
@@ -101,7 +101,9 @@ def _read(
         return Loaded(_read_npy(stream, max_bytes), ".npy")
     if start.startswith(b"PK\x03\x04"):
         return _read_npz(stream, variable, max_bytes)
-    if own := sound_extension(start):
+    own = sound_extension(stream.read(id3_length(start) + 12))
+    stream.seek(0)
+    if own:
         sound = read_sound(stream.read(), own, max_bytes)
         return Loaded(sound.values, own, sound=sound)
     if extension in (*SOUNDS, *OTHER_SOUNDS):

@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from restore.errors import RestoreError
+from restore.formats.signals.names import id3_length
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "ULAW": 16, "ALAW": 16, "PCM_24": 24, "PCM_32": 32}
 _FLOATS = {"FLOAT": "float32", "DOUBLE": "float64"}
@@ -41,7 +42,8 @@ class Sound:
             self.check_fits(extension)
             stream.write(self._encoded(values, extension[1:], _NEAREST.get(self.subtype, self.subtype)))
         elif extension == ".flac":
-            stream.write(_with_blocks_of(self.content, self._encoded(values, "flac", self.subtype)))
+            stream.write(self.content[: id3_length(self.content)])
+            stream.write(_with_blocks_of(_untagged(self.content), self._encoded(values, "flac", self.subtype)))
         else:
             stream.write(self._patched(values))
 
@@ -66,7 +68,7 @@ class Sound:
         encoded = io.BytesIO()
         with soundfile.SoundFile(encoded, "w", self.rate, values.shape[1], subtype, order, format) as file:
             if format != "raw" and f".{format}" != self.extension:
-                with soundfile.SoundFile(io.BytesIO(self.content)) as source:
+                with soundfile.SoundFile(io.BytesIO(_untagged(self.content))) as source:
                     for tag, text in source.copy_metadata().items():
                         setattr(file, tag, text)
             file.write(values)
@@ -77,7 +79,7 @@ def read_sound(content: bytes, extension: str, max_bytes: float) -> Sound:
     import soundfile
 
     try:
-        with soundfile.SoundFile(io.BytesIO(content)) as file:
+        with soundfile.SoundFile(io.BytesIO(_untagged(content))) as file:
             if file.subtype not in _BITS | _FLOATS:
                 raise RestoreError(f"its samples are coded as {file.subtype_info}. Convert it to plain PCM.")
             _check_length(content, extension, file.frames, 32 * file.channels, max_bytes)
@@ -85,11 +87,16 @@ def read_sound(content: bytes, extension: str, max_bytes: float) -> Sound:
             if len(values) < file.frames:
                 raise RestoreError(f"it is cut short after {len(values):,} of its {file.frames:,} samples.")
     except soundfile.LibsndfileError as error:
-        raise RestoreError(f"it is damaged or cut short ({error.error_string.strip().rstrip('.')}).") from None
+        cause = error.error_string.removeprefix("Error :").strip(" .")
+        raise RestoreError(f"it is damaged or cut short ({cause}).") from None
     if bits := _BITS.get(file.subtype):
         values >>= 32 - bits
         values = values.astype(np.int8 if bits == 8 else np.int16 if bits == 16 else np.int32, copy=False)
     return Sound(content, extension, file.samplerate, file.subtype, values)
+
+
+def _untagged(content: bytes) -> bytes:
+    return content[id3_length(content) :]
 
 
 def _check_length(content: bytes, extension: str, frames: int, frame_bytes: int, max_bytes: float) -> None:

@@ -115,7 +115,7 @@ class Table:
             yield line
 
     def _with_cells(self, line: str, texts: dict[int, str]) -> str:
-        """The line with these cells replaced. They keep their padding and their quotes."""
+        """The line with these cells replaced. They keep their alignment, their closing zeros and their quotes."""
         dialect, pieces, done = self.layout.dialect, [], 0
         spans = dialect.spans(line)
         if len(spans) <= max(texts):  # the row left out its last, empty cell
@@ -127,7 +127,11 @@ class Table:
             is_quoted = dialect.delimiter == dialect.decimal or (
                 old.startswith('"') and not is_missing(old.strip('" '))
             )
-            pieces += [line[done : end - len(old) if old else start], f'"{text}"' if is_quoted and text else text]
+            text = _with_zeros_of(old.strip('" '), text, dialect.decimal)
+            text, lead = f'"{text}"' if is_quoted and text else text, line[done : end - len(old) if old else start]
+            if lead.endswith("  "):  # the column is aligned on its right
+                lead, text = lead.rstrip(" ") + " ", text.rjust(end - done - len(lead.rstrip(" ")) - 1)
+            pieces += [lead, text]
             done = end
         return "".join([*pieces, line[done:]])
 
@@ -150,6 +154,14 @@ class Table:
             cells = [format_number(parse_number(c, ",") or 0.0) if "," in c and is_number(c, ",") else c for c in cells]
         csv.writer(text, delimiter=delimiter, lineterminator="\n").writerow(cells)
         return text.getvalue()
+
+
+def _with_zeros_of(old: str, text: str, decimal: str) -> str:
+    """17 in the place of 85.00 is 17.00."""
+    before, after = (re.fullmatch(rf"[-+]?\d+(?:{re.escape(decimal)}(\d*))?", cell) for cell in (old, text))
+    if not (before and after and before[1]):
+        return text
+    return f"{text.partition(decimal)[0]}{decimal}{(after[1] or '').ljust(len(before[1]), '0')}"
 
 
 def read_table(content: bytes, *, with_gaps: bool, with_empty_lines: bool = True) -> Table:

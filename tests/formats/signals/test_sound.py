@@ -75,3 +75,9 @@ def test_a_wav_stream_of_unknown_length_is_whole():
 def test_bad_sounds_get_one_line(content, name, cause):
     with pytest.raises(RestoreError, match=f"^cannot read {name}: [^\n]*{cause}[^\n]*$"):
         read_array(content, name=name)
+
+
+def test_an_id3_tag_before_a_flac_stream_is_kept():
+    tag = b"ID3\x03\0\0\0\0\x10\x05" + bytes(16 * 128 + 5)
+    written = with_one_silent_sample(tag + sound("FLAC"), ".flac")
+    assert written == tag + with_one_silent_sample(sound("FLAC"), ".flac")

@@ -34,9 +34,8 @@ def find_clicks(signal: np.ndarray, search: Search) -> tuple[np.ndarray, np.ndar
         start, stop = max(0, first - MARGIN), min(len(signal), last + MARGIN)
         padding = MARGIN - (first - start), MARGIN - (stop - last)
         samples = signal[start:stop].astype(float) / unit
-        block = Block(
-            _mirrored(_mirrored(samples, padding[0])[::-1], padding[1])[::-1].copy(), padding, order, step, search
-        )
+        samples = _mirrored(_mirrored(samples, padding[0])[::-1], padding[1])[::-1]
+        block = Block(np.ascontiguousarray(samples), padding, order, step, search)
         block.search()
         onsets = block.onsets() - MARGIN
         block.keep_clicks()
@@ -72,7 +71,7 @@ def refill_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
 
 def _mirrored(samples: np.ndarray, count: int) -> np.ndarray:
-    """With a mirror image of its start before it: upside down if that is a smooth slope, which else would get a kink."""
+    """With a mirror image of its start before it: upside down on a smooth slope, which would else get a kink."""
     if not count:
         return samples
     steps = np.diff(samples[:5])

@@ -14,6 +14,7 @@ from restore.series.events import Search
 from restore.series.runs import mask_of, run_numbers, runs_of, short_gaps
 
 _LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
+_LOWEST_AUDIO_RATE = 8000  # a slower WAV file is from an instrument, such as a heart monitor
 _SPARSE = 0.03  # a mask of short runs that covers less than this share is refilled as clicks are
 _ADDED_LENGTHS, _ADDED_HEIGHTS = (1, 5), (0.15, 0.4)  # in samples, and as shares of the signal's range
 _OPTIONS = ("sensitivity", "polarity", "fill", "nodata", "max_hole")
@@ -52,11 +53,11 @@ def repair_signals(
     rate: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Repair:
-    """Repair each column on its own. A `mask` replaces the search for clicks; a `rate` marks a sound."""
+    """Repair each column on its own. A `mask` replaces the search for clicks; a `rate` marks a sound file."""
     if signals.dtype.kind not in "iuf":
         raise RestoreError(f"its values are {signals.dtype.name}. Clicks are found only in real numbers.")
     search = Search(sensitivity, polarity)
-    if rate is not None:
+    if rate is not None and rate >= _LOWEST_AUDIO_RATE:
         search = replace(
             search, longest=int(np.clip(rate * _LONGEST_IN_SOUND, search.longest, _MOST_SAMPLES)), abrupt=False
         )

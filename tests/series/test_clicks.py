@@ -103,6 +103,11 @@ def test_rounded_clicks_go_from_sound_but_the_like_kinks_of_a_buzz_stay():
     assert not as_sound(buzz + np.convolve(spikes(places[60:], 0.3), rounded, "same")).mask.any()
 
 
+def test_a_slow_sound_file_is_an_instruments_so_its_rounded_peaks_stay():
+    peaks = (LINES + noise(1))[:, None]
+    assert not repair_signals(peaks, rate=500).mask.any() and repair_signals(peaks, rate=8000).mask.any()
+
+
 def test_dropouts_go_although_they_shorten_the_trace():
     clean = np.sin(TIME / 7) + noise(0.001)
     hit = np.add.outer([316, 1020, 2120], np.arange(4)).ravel()

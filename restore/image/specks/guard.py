@@ -4,6 +4,7 @@ That detector assumes noise everywhere, and so errs where a clean part of the pi
 The network looks only there. Within a noisy place the detector knows better than the network, and has the last word.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,13 @@ from restore.image.fill.regions import LIGHT
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
 from restore.image.network import square
-from restore.image.specks.network import CELL, as_pictures, judge, odds_shift
+from restore.image.specks.network import CELL, as_pictures, judge, mend, odds_shift
 
 _BLOCK, _LARGE_BLOCK, _MARGIN = 16, 112, 8
 _BATCH_PIXELS = 1 << 16
 _DEVIATIONS = 4.0  # by which a block's count must miss the noise's; chance does so once in many thousand blocks
 _IN_EVERY_PLACE = 0.02  # the density from which a block holds five impulses, and seldom looks clean by chance
+_SURELY_SOUND = -2.0  # log-odds
 _NEIGHBOURS = square(1, centre=False)
 
 
@@ -33,7 +35,12 @@ class Guarded:
         found = self.detector(planes)
         if min(planes.shape[1:]) < _BLOCK or not (where := self._doubtful(planes, found.mask)).size:
             return found
-        spared = where[_place_odds(planes, where) + odds_shift(self.sensitivity) < 0]
+        shift = odds_shift(self.sensitivity)
+        spared = where[_place_odds(planes, where) + shift < 0]
+        if (
+            spared.size and self.rates.density >= _IN_EVERY_PLACE
+        ):  # beside solid black, noise can pass for a clean place
+            spared = spared[_sample_odds(planes, spared) + shift < _SURELY_SOUND]
         if not spared.size:
             return found
         allowed = np.ones(planes.shape, bool)
@@ -89,7 +96,15 @@ def _block_sums(marked: np.ndarray) -> np.ndarray:
 
 
 def _place_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """The network's log-odds of a noisy place at the flat indices, from windows around small blocks or large ones."""
+    return _answers(planes, where, lambda windows: judge(windows).odds[:, None], CELL)
+
+
+def _sample_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
+    return _answers(planes, where, lambda windows: mend(windows).odds, 1)
+
+
+def _answers(planes: np.ndarray, where: np.ndarray, ask: Callable[[np.ndarray], np.ndarray], cell: int) -> np.ndarray:
+    """What `ask` says of the cells at the flat indices, from windows around small blocks or large ones."""
     channels, *position = np.unravel_index(where, planes.shape)
     starts, size, own = min(
         (_windows(np.array(position), block, planes.shape[1:]) for block in (_BLOCK, _LARGE_BLOCK)),
@@ -97,8 +112,8 @@ def _place_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
     )
     windows = [as_pictures(planes[:, y : y + size[0], x : x + size[1]]) for y, x in starts]
     pictures, step = len(windows[0]), _BATCH_PIXELS // size.prod()
-    odds = np.concatenate([judge(np.concatenate(windows[k : k + step])).odds for k in range(0, len(windows), step)])
-    return odds[own * pictures + channels % pictures, *(position - starts[own].T) // CELL]
+    odds = np.concatenate([ask(np.concatenate(windows[k : k + step])) for k in range(0, len(windows), step)])
+    return odds[own * pictures + channels % pictures, channels % odds.shape[1], *(position - starts[own].T) // cell]
 
 
 def _windows(position: np.ndarray, block: int, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,13 +5,13 @@ import restore
 from restore.image.extremes.rates import Rates
 from restore.image.findings import Findings
 from restore.image.specks import guard
-from restore.image.specks.network import CELL, Places
+from restore.image.specks.network import CELL, Mending, Places
 from tests.image.pictures import colour_photo, decibels, salted, text_page
 
 
 @pytest.fixture
 def judged(monkeypatch):
-    """In place of the network: a cell's odds are its first sample less 100. Lists the windows that were judged."""
+    """In place of the network: odds are the sample, or a cell's first, less 100. Lists the windows that were judged."""
     seen = []
 
     def judge(windows):
@@ -19,6 +19,7 @@ def judged(monkeypatch):
         return Places(windows[:, 0, ::CELL, ::CELL] - 100, None)
 
     monkeypatch.setattr(guard, "judge", judge)
+    monkeypatch.setattr(guard, "mend", lambda windows: Mending(windows, windows - 100, None))
     return seen
 
 
@@ -29,6 +30,7 @@ def test_each_sample_gets_the_odds_of_its_own_cell(judged, shape, share):
     planes, where = rng.random(shape, np.float32), np.flatnonzero(rng.random(shape) < share)
     cells = np.broadcast_to(planes[:1] if shape[0] == 3 else planes, shape)[:, ::CELL, ::CELL]
     assert np.array_equal(guard._place_odds(planes, where), (cells.repeat(CELL, 1).repeat(CELL, 2) - 100).take(where))
+    assert np.array_equal(guard._sample_odds(planes, where), planes.take(where) - 100)
 
 
 @pytest.mark.parametrize(("density", "dot_is_spared"), [(0.005, False), (0.04, True)])
@@ -50,3 +52,11 @@ def test_noisy_print_is_restored_as_well_as_with_no_guard():
     noisy = salted(text_page(), 0.03)
     guarded, plain = (decibels(restore.denoise(noisy, detector=name).image, text_page()) for name in (None, "extremes"))
     assert guarded > plain - 0.5
+
+
+def test_a_plain_impulse_is_not_spared_though_its_place_looks_clean(judged, monkeypatch):
+    planes = np.full((1, 64, 64), 90, np.float32)
+    planes[0, 17:20, 17:30] = planes[0, 25, 25] = 0
+    monkeypatch.setattr(guard, "mend", lambda windows: Mending(windows, np.full_like(windows, 3), None))
+    rates = Rates(np.full((1, 2), 0.05), "independent", False)
+    assert guard.Guarded(lambda planes: Findings(planes == 0), rates, 1.0)(planes).mask[0, 25, 25]

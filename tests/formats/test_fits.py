@@ -149,7 +149,7 @@ def test_a_file_without_a_picture_says_what_it_holds():
     table = fits.BinTableHDU.from_columns([fits.Column("t", "D", array=[1])], name="EVENTS")
     source = content_of(fits.PrimaryHDU(np.zeros(50)), table, fits.ImageHDU(np.zeros((8, 9)), name="VAR"))
     for datasets in ([], ["EVENTS"]):
-        with pytest.raises(NoClearPicture, match=r"PRIMARY \(50\), EVENTS, VAR \(8×9\)"):
+        with pytest.raises(NoClearPicture, match=r"PRIMARY \(50\), EVENTS \(a table\), VAR \(8×9\)"):
             probe(source, datasets=datasets)
 
 

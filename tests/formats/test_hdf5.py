@@ -205,3 +205,30 @@ def test_a_disk_that_fills_in_mid_stack_is_an_error_and_no_crash():
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
     process = start("noise a.h5 --noise 1 --kind random", preexec_fn=limit)
     assert b"File too large" in process.communicate()[1] and (process.returncode, files()) == (1, ["a.h5"])
+
+
+def test_links_in_a_circle_and_names_that_are_not_unicode_are_copied():
+    make("a.h5", {"x": FRAMES, "loop": h5py.SoftLink("/loop"), b"Temp \xb0C": 21})
+    mend("a.h5")
+    with h5py.File("out/result.h5") as file:
+        assert np.array_equal(file["x"], MENDED) and file[b"Temp \xb0C"][()] == 21
+
+
+def test_references_follow_a_dataset_that_is_replaced():
+    with h5py.File("a.h5", "w") as file:
+        frames, file["width"] = file.create_dataset("x", data=FRAMES, scaleoffset=0), np.arange(9)
+        frames.dims[2].attach_scale(file["width"])
+        file.attrs["picture"], file.attrs["axis"] = frames.ref, file["width"].ref
+    mend("a.h5")
+    with h5py.File("out/result.h5") as file:
+        assert np.array_equal(file[file.attrs["picture"]], MENDED) and file[file.attrs["axis"]] == file["width"]
+        assert h5py.h5ds.is_attached(file["x"].id, file["width"].id, 2)
+
+
+def test_the_command_ends_well_after_a_virtual_dataset():
+    layout = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+    layout[:] = h5py.VirtualSource(make("raw.h5", {"x": FRAMES}), "x", FRAMES.shape)
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("x", layout)
+    process = start("detect a.h5 --detector extremes")
+    assert process.communicate() and process.returncode == 0

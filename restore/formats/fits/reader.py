@@ -98,7 +98,7 @@ def _header(unit: Unit) -> Header:
 
 def _choose(units: list[Unit], names: Sequence[str]) -> list[Unit]:
     """The named images; or else those that are marked as science; or else all but the auxiliary ones."""
-    holds = listed([described(_label(unit, units), unit.shape) for unit in units if unit.data_end > unit.data_start])
+    holds = listed([_described(unit, units) for unit in units if unit.data_end > unit.data_start])
     if names:
         images = [unit for unit in units if len(unit.shape) >= 2]
         for name in names:
@@ -110,6 +110,10 @@ def _choose(units: list[Unit], names: Sequence[str]) -> list[Unit]:
         advice = " Name one with --dataset." * any(len(unit.shape) >= 2 for unit in units)
         raise NoClearPicture(f"it holds no clear picture, but {holds}.{advice}")
     return [unit for unit in pictures if "SCI" in re.findall("[A-Z]+", unit.name.upper())] or pictures
+
+
+def _described(unit: Unit, units: list[Unit]) -> str:
+    return described(_label(unit, units), unit.shape) + " (a table)" * (not unit.shape)
 
 
 def _is_auxiliary(unit: Unit) -> bool:

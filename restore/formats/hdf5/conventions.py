@@ -1,5 +1,6 @@
 """Which datasets of an HDF5 file are its picture, and which of their axes is colour."""
 
+import contextlib
 import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,9 +32,8 @@ class Tree:
     @cached_property
     def items(self) -> dict[str, Any]:
         """By path, with each dataset's own path before its aliases. None where a link leads nowhere."""
-        paths = [path for path in self.links if isinstance(path, str)]
-        paths.sort(key=lambda path: isinstance(self.links[path], h5py.SoftLink))
-        return {"": self.file} | {path: self.file.get(path) for path in paths}
+        paths = sorted(self.links, key=lambda path: isinstance(self.links[path], h5py.SoftLink))
+        return {"": self.file} | {path: _item_at(self.file, path) for path in paths}
 
 
 def choose(tree: Tree, names: Sequence[str]) -> list[str]:
@@ -122,14 +122,26 @@ _CONVENTIONS: tuple[Callable[[Tree], Iterable[str]], ...] = (
 
 def links_in(file: h5py.File) -> dict[str, Any]:
     """Every link of this file by its path. None is followed to another file."""
-    links: dict[str, Any] = {}
-    file.visititems_links(links.__setitem__)
+    names: list[bytes] = []
+    file.id.links.visit(names.append)
+    links = {}
+    for name in names:
+        with contextlib.suppress(UnicodeDecodeError):  # h5py cannot tell the link of such a name
+            links[name.decode()] = file.get(name.decode(), getlink=True)
     return links
+
+
+def _item_at(file: h5py.File, path: str) -> Any:
+    """None if the path leads nowhere, or in a circle."""
+    try:
+        return file.get(path)
+    except RuntimeError:
+        return None
 
 
 def _follow(file: h5py.File, path: str) -> Any:
     """What is at `path`, or None. A link to a file that is not there is an error."""
-    if (item := file.get(path)) is not None:
+    if (item := _item_at(file, path)) is not None:
         return item
     steps = path.strip("/").split("/")
     for count in range(1, len(steps) + 1):

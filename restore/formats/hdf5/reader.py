@@ -1,5 +1,7 @@
 """Read HDF5. Each chosen dataset is one part of the picture, and its axes before the picture's are its pages."""
 
+import atexit
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -20,6 +22,8 @@ from restore.formats.picture import Header, Input, Metadata, Picture, from_bits,
 _LARGEST_SLAB = 1 << 28  # bytes; a chunk that spans more pages than this holds is decoded several times
 _LAST_OWN_FILTER = 255  # higher numbers are plugins
 _MOST_CHANNELS = 4
+
+atexit.register(gc.collect)  # HDF5 crashes as it shuts down if garbage still holds a virtual dataset's properties
 
 
 class Stack(NamedTuple):
@@ -96,6 +100,7 @@ class _Reader:
         header = Header.joined([_header(stack) for stack in self.stacks])
         self.header = replace(header, linked=tuple(dict.fromkeys(linked)))
         self._slab = lru_cache(2)(self._read_slab)  # a group of pages may straddle two
+        file.resources.callback(self._slab.cache_clear)
 
     def picture(self, number: int) -> Picture:
         stack = self.stacks[number]

@@ -131,6 +131,8 @@ def _own_dataset(file: h5py.File, original: h5py.File, stack: Stack, notices: li
         limits = source.maxshape if source.chunks else None
         dataset = group.create_dataset(None, source.shape, source.dtype, chunks=chunks, maxshape=limits, **_DEFLATE)
     _copy_attributes(source, dataset, is_same_file=not is_linked)
+    if not is_linked:
+        _redirect_references(file, group[name], dataset)
     for path in {posixpath.join(group.name, name), *_other_names(file, group, name)}:
         del file[path]
         file[path] = dataset
@@ -165,6 +167,23 @@ def _other_names(file: h5py.File, group: h5py.Group, name: str) -> list[str]:
         outside = ((path, link) for path, link in links if isinstance(link, h5py.ExternalLink))
         return [f"/{path}" for path, link in outside if (link.filename, link.path) == (own.filename, own.path)]
     return [f"/{path}" for path, link in links if isinstance(link, h5py.HardLink) and file[path] == group[name]]
+
+
+def _redirect_references(file: h5py.File, old: h5py.Dataset, new: h5py.Dataset) -> None:
+    """Make the attributes that refer to a dataset, as its dimension scales' do, refer to its replacement."""
+    hard = (path for path, link in links_in(file).items() if isinstance(link, h5py.HardLink))
+    for attributes in (file[path].attrs for path in ("/", *hard)):
+        for name in list(attributes):
+            stored = attributes.get_id(name)
+            fields = [stored.dtype[field] for field in stored.dtype.names or ()] or [stored.dtype]
+            if stored.shape is None or h5py.Reference not in map(h5py.check_ref_dtype, fields):
+                continue
+            values = np.array(attributes[name], stored.dtype)
+            for column in [values[field] for field in stored.dtype.names or ()] or [values]:
+                for at, value in np.ndenumerate(column):
+                    if type(value) is h5py.Reference and h5py.h5r.get_name(value, file.id) == old.name.encode():
+                        column[at] = new.ref
+                        attributes.modify(name, values)
 
 
 def _copy_attributes(source: Any, target: Any, *, is_same_file: bool) -> None:

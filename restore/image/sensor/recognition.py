@@ -43,7 +43,7 @@ class Kind(IntEnum):
     """Labels or a mask: no noise, and every sample is meant."""
     FRAME = 1
     SALTED_FRAME = 2
-    """Deep data whose few faults are all exact salt and pepper."""
+    """Deep data whose faults are all exact salt and pepper."""
     PICTURE = 3
     """An 8-bit picture in any type, or anything under dense impulses."""
 
@@ -70,7 +70,16 @@ def _kind(channel: Channel, levels: Range, period: int) -> Kind:
         return Kind.LABELS
     pepper, salt = map(sample.impulses_at, sample.bounds)
     random = 0 if is_deep and is_mosaic else sample.random_values  # photosites of one colour lie too far apart to tell
-    if (sample.extreme.all() and sample.at_floor < 1 - _DENSE * is_deep) or pepper + salt + random > _DENSE:
+    if sample.extreme.all() and sample.at_floor < 1 - _DENSE * is_deep:
+        return Kind.PICTURE  # a bilevel page
+    if (
+        is_deep
+        and pepper + salt > _DENSE
+        and (spared := sample.without_extremes()).is_white
+        and not spared.random_values
+    ):
+        return Kind.SALTED_FRAME
+    if pepper + salt + random > _DENSE:
         return Kind.PICTURE
     if is_deep:
         return _kind_of_deep(sample, pepper, salt, random)

@@ -83,6 +83,11 @@ class Sample:
             return 0.0
         return float(4 * (high - low) * np.mean(last / abs(way)))
 
+    def without_extremes(self) -> "Sample":
+        around = np.where(np.isin(self.around, self.bounds), np.nan, self.around)
+        kept = ~self.extreme & ~np.isnan(around).all(1)
+        return Sample(self.centres[kept], around[kept])
+
     def impulses_at(self, extreme: float) -> float:
         """The share of the samples at this extreme, if they are scattered and noise cannot have put them there."""
         around = self.around[self.centres == extreme]

@@ -163,3 +163,10 @@ def test_sparse_salt_and_pepper_in_deep_data_goes_to_the_exact_detector():
     hits = salted(np.full((256, 256), 9), 0.01)
     result = restore.detect(np.where(hits == 9, photo_frame(), hits // 255 * np.uint16(4095)))
     assert result.damage == "salt-pepper" and result.mask[hits != 9].mean() > 0.99
+
+
+def test_dense_salt_and_pepper_on_a_flat_field_changes_no_sound_sample():
+    clean, hits = exposure(np.full((64, 80), 400)), salted(np.full((64, 80), 9), 0.2)
+    clean[20, 30] = 30000
+    result = restore.detect(np.where(hits == 9, clean, hits * np.uint16(257)).astype(np.uint16))
+    assert result.damage == "salt-pepper" and np.array_equal(result.mask, hits != 9)

@@ -30,7 +30,8 @@ Cases = list[tuple[Side, np.ndarray]]
 _TRUSTED = 0.8  # genuine enough to guide the fill between stages
 _SLIGHT = 0.1  # blending in less than this share of an extreme would only leave a faint speck
 _SURELY_NOISE, _SURELY_GENUINE = 0.015, 0.997
-_LIKELY, _SMALL_GAP = 0.9, 8.0  # a chance, and grey levels; they cost the training pictures 0.05 dB at most
+# The rims of clipped areas are many, and settled early. That costs the training pictures 0.05 dB at most.
+_RIM_GAP, _SMALL_GAP, _LIKELY = 2.0, 8.0, 0.9  # two distances from the prediction in grey levels, and a chance
 _VISIBLE = 1.0  # grey levels
 _NEGLIGIBLE = 1e-4  # of a tile's samples
 _ODDS_PER_DOUBLING = 2.0  # how far a doubled sensitivity lowers the log-odds
@@ -88,6 +89,8 @@ class ExtremesDetector:
         guess = WHITE - planes if bilevel else first_guess(planes, doubtful)
         belief = Belief(guess, genuine, planes if bilevel else guess)
         cases = [(side, side.suspects(doubtful, guess, light=light)) for side in self._sides(planes)]
+        if light and not bilevel:
+            cases = [(side, _without_plain_rims(side, where, belief)) for side, where in cases]
         cases = self._ask("extremes1", cases, belief)
         where = np.flatnonzero(doubtful)
         chances = genuine.take(where)
@@ -148,8 +151,16 @@ def _negligible(chances: np.ndarray, samples: int) -> bool:
     return bool(chances.max() < _TRUSTED and chances[chances > 0.2].sum() < _NEGLIGIBLE * samples)
 
 
+def _without_plain_rims(side: Side, where: np.ndarray, belief: Belief) -> np.ndarray:
+    """Enter as genuine the hits among others of their kind, whose other neighbours are all but at the extreme too."""
+    plain = np.abs(belief.prediction[side.channel].take(where) - side.extreme) < _RIM_GAP
+    plain[plain] = side.like_neighbours(where[plain]) >= 2
+    belief.genuine[side.channel].put(where[plain], 1)
+    return where[~plain]
+
+
 def _worth_a_closer_look(cases: Cases, belief: Belief) -> Cases:
-    """Leave out what is probably genuine, and else would have next to the same value: the rims of clipped areas."""
+    """Leave out what is probably genuine, and else would have next to the same value."""
     kept = []
     for side, where in cases:
         gaps = np.abs(belief.prediction[side.channel].take(where) - side.extreme)

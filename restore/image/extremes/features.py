@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from restore.compiled import F32
+from restore.compiled import F32, kernel
 from restore.image.extremes.local_density import AREAS, LocalDensity
-from restore.image.fill.filters import gather, smooth
+from restore.image.fill.filters import aligned_zeros, gather, smooth
 from restore.image.levels import WHITE
 from restore.image.network import square, table
 
 _LEAST_TRAINED_RATE = 2.5e-4
-_WINDOW, _RING, _BLOCK = square(2), square(2, centre=False), square(1)
+_RING, _BLOCK = square(2, centre=False), square(1)
 _NEIGHBOURS = square(1, centre=False)
-_CENTRE = len(_WINDOW) // 2
-_GAUSSIAN = np.exp(-(_WINDOW**2).sum(1) / 2, dtype=F32)
+# Over 5×5 samples, padded to 6×8, so that the rows are copied and summed as whole vectors.
+_GAUSSIAN = np.pad(np.exp(-(square(2) ** 2).sum(1) / 2, dtype=F32).reshape(5, 5), ((0, 1), (0, 3))).ravel()
 _GAUSSIAN /= _GAUSSIAN.sum()
 _CLOCKWISE = [(-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1)]
 _NOWHERE = -1.0  # beyond the border: neither an extreme nor a midtone
@@ -101,6 +101,9 @@ class Side:
         near[[0, -1]] = near[:, [0, -1]] = 1
         return where[near.take(where) > 0]
 
+    def like_neighbours(self, where: np.ndarray) -> np.ndarray:
+        return gather(self.hits, where, _NEIGHBOURS, False).sum(0, dtype=np.uint8)
+
     def inputs(self, belief: Belief, where: np.ndarray) -> np.ndarray:
         spared, rate = max(1 - self.rate - self.other_rate, 0.02), max(self.rate, _LEAST_TRAINED_RATE)
         ring = gather(self.planes[self.channel], where, _RING, _NOWHERE)
@@ -138,7 +141,7 @@ class Side:
 
         The rate was measured on such dots. The networks, which saw few pages so lightly speckled, would spare them.
         """
-        stray: np.ndarray = ~np.any(gather(self.hits, where, _NEIGHBOURS, False), 0)
+        stray = self.like_neighbours(where) == 0
         stray[stray] = ~gather(self.hits, where[stray], _RING, False).any(0)
         if np.count_nonzero(stray) > 1:
             marked, expected = np.zeros_like(self.hits), self.rate * AREAS
@@ -171,12 +174,44 @@ class Side:
     def _other_channels(self, belief: Belief, where: np.ndarray) -> np.ndarray:
         features = np.zeros((5, len(where)), F32)
         others = [c for c in range(len(self.planes)) if c != self.channel] if self.channels_help else []
+        windows = aligned_zeros(2, len(_GAUSSIAN))
         for other in others:
-            values = gather(self.planes[other], where, _WINDOW)
-            remoteness = self._remoteness(gather(belief.estimate[other], where, _WINDOW))
-            features[0] += values[_CENTRE] == self.extreme
-            features[1] += values[_CENTRE] == WHITE - self.extreme
-            features[2] += np.einsum("t,tn->n", _GAUSSIAN, (values == self.extreme).astype(F32))
-            features[3] += remoteness[_CENTRE]
-            features[4] += remoteness[_CENTRE] - np.einsum("t,tn->n", _GAUSSIAN, remoteness)
+            planes = self.planes[other], belief.estimate[other]
+            _add_other_channel(*planes, where, F32(self.extreme), windows, features)
         return features / max(len(others), 1)
+
+
+@kernel
+def _add_other_channel(
+    plane: np.ndarray,
+    estimate: np.ndarray,
+    where: np.ndarray,
+    extreme: float,
+    windows: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """Whether it is at either extreme, its share of hits nearby, and its remoteness, alone and less the local mean."""
+    height, width = plane.shape
+    for k in range(len(where)):
+        y = where[k] // width
+        x = where[k] - y * width
+        for i in range(5):
+            row = np.uint64(min(max(y + i - 2, 0), height - 1))
+            if 2 <= x < width - 5:
+                for j in range(8):
+                    at, column = np.uint64(8 * i + j), np.uint64(x + j - 2)
+                    windows[0, at], windows[1, at] = plane[row, column], estimate[row, column]
+            else:
+                for j in range(5):
+                    at, column = np.uint64(8 * i + j), np.uint64(min(max(x + j - 2, 0), width - 1))
+                    windows[0, at], windows[1, at] = plane[row, column], estimate[row, column]
+        hits = mean = F32(0)
+        for n in range(len(_GAUSSIAN)):
+            hits += _GAUSSIAN[n] * F32(windows[0, n] == extreme)
+            mean += _GAUSSIAN[n] * np.sqrt(abs(windows[1, n] - extreme) * F32(1 / WHITE))
+        own = np.sqrt(abs(estimate[y, x] - extreme) * F32(1 / WHITE))
+        features[0, k] += F32(plane[y, x] == extreme)
+        features[1, k] += F32(plane[y, x] == F32(WHITE) - extreme)
+        features[2, k] += hits
+        features[3, k] += own
+        features[4, k] += own - mean

@@ -59,7 +59,8 @@ class Fit(NamedTuple):
     def predict(self, planes: np.ndarray, *, store: bool = False) -> np.ndarray:
         """Each sample's value from its neighbours. With `store`, it enters the planes before the next is predicted."""
         values = np.empty(len(self.where), F32)
-        _predict(planes, self.where, self.terms, self.weights, store, values)
+        steps = np.array([self.terms[:, 0] * planes[0].size, self.terms[:, 1] * planes.shape[2] + self.terms[:, 2]])
+        _predict(planes, planes.ravel(), self.where, self.terms, steps, self.weights, store, values)
         return values
 
 
@@ -203,22 +204,32 @@ def _eliminate(system: np.ndarray, prior: np.ndarray, shares: np.ndarray) -> Non
 
 @kernel
 def _predict(
-    planes: np.ndarray, where: np.ndarray, terms: np.ndarray, weights: np.ndarray, store: bool, values: np.ndarray
+    planes: np.ndarray,
+    flat: np.ndarray,
+    where: np.ndarray,
+    terms: np.ndarray,
+    steps: np.ndarray,
+    weights: np.ndarray,
+    store: bool,
+    values: np.ndarray,
 ) -> None:
+    """`flat` is a view of the planes. `steps` holds where each term's channel starts in it, and its direction."""
     _, height, width = planes.shape
     for n in range(len(where)):
         y = where[n] // width
         x = where[n] - y * width
-        inside = min(y, x, height - 1 - y, width - 1 - x) >= 2
-        value = planes[terms[0, 0], y, x]
-        for t in range(_TERMS):
-            c, i, j = np.uint64(terms[t, 0]), terms[t, 1], terms[t, 2]
-            below, right, above, left = y + i, x + j, y - i, x - j
-            if not inside:
-                below, above = mirror(below, height), mirror(above, height)
-                right, left = mirror(right, width), mirror(left, width)
-            pair = planes[c, np.uint64(below), np.uint64(right)] + planes[c, np.uint64(above), np.uint64(left)]
-            value += weights[t, n] * (F32(0.5) * pair - planes[c, np.uint64(y), np.uint64(x)])
+        value = flat[steps[0, 0] + where[n]]
+        if min(y, x, height - 1 - y, width - 1 - x) >= 2:
+            for t in range(_TERMS):
+                centre = steps[0, t] + where[n]
+                pair = flat[np.uint64(centre + steps[1, t])] + flat[np.uint64(centre - steps[1, t])]
+                value += weights[t, n] * (F32(0.5) * pair - flat[np.uint64(centre)])
+        else:
+            for t in range(_TERMS):
+                c, i, j = terms[t, 0], terms[t, 1], terms[t, 2]
+                pair = planes[c, mirror(y + i, height), mirror(x + j, width)]
+                pair += planes[c, mirror(y - i, height), mirror(x - j, width)]
+                value += weights[t, n] * (F32(0.5) * pair - planes[c, y, x])
         values[n] = value
         if store:
             planes[terms[0, 0], y, x] = value

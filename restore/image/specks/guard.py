@@ -58,6 +58,8 @@ class Guarded:
         leads = np.ones(len(where), bool)
         if self.rates.density <= LIGHT:
             leads = _ink_beside(planes, pixels) >= (2 if is_sparse else 1)
+            if len(planes) > 1:  # in a clipped sky every impulse looks like ink, but hits one channel alone
+                leads &= mask.reshape(len(mask), -1).take(pixels, 1).sum(0) > 1
         if not leads.any():
             return where[leads]
         odd, blocks = self._unlike_noise(planes), tuple(np.array(np.divmod(pixels, planes.shape[2])) // _BLOCK)

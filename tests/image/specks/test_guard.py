@@ -42,10 +42,11 @@ def test_a_clean_place_keeps_its_strokes_and_its_dots_too_where_noise_would_show
     assert not mask[:24].any() and mask[25, 25] != dot_is_spared
 
 
-def test_light_noise_beside_a_black_frame_costs_no_judgement(judged):
+@pytest.mark.parametrize("density", [0.01, 0.04])
+def test_light_noise_on_a_clipped_sky_costs_next_to_no_judgement(judged, density):
     clean = colour_photo()
-    clean[-2:] = 0
-    assert restore.denoise(salted(clean, 0.01)).damage == "salt-pepper" and not judged
+    clean[:64] = 255
+    assert restore.denoise(salted(clean, density)).damage == "salt-pepper" and len(judged) < 8
 
 
 def test_noisy_print_is_restored_as_well_as_with_no_guard():

@@ -315,5 +315,9 @@ class _Run:
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc returns each freed plane to the system, and pays for it in page faults, until it has freed a larger one."""
-    np.empty(30 << 20, np.uint8)
+    """glibc returns each freed plane to the system, and pays for it in page faults, until it has freed a larger one.
+
+    The second array then comes from the heap, for which numpy asks the system for huge pages.
+    """
+    for _ in range(2):
+        np.empty(30 << 20, np.uint8)

@@ -75,8 +75,8 @@ def main() -> None:
     if path := parser.parse_args().sound:
         sys.exit(not beside_ffmpeg(path.name, *soundfile.read(path, always_2d=True)))
     met = [beside_ffmpeg("made-up music", np.column_stack([music(SECONDS * RATE, seed) for seed in (0, 1)]), RATE)]
-    sounds = (clicked(music(seconds * RATE), RATE) for seconds in (6, 60))
-    short, long = (best_seconds(lambda x=x: restore.denoise(x), 2) for x in sounds)
+    sounds = (clicked(music(seconds * RATE), RATE) for seconds in (18, 180))
+    short, long = (best_seconds(lambda x=x: restore.denoise(x), 1) for x in sounds)
     met.append(report("clicks: ten times the length", long / short, 12, at_most=True))
     for make in music, log:
         met += [beside_the_cosines(f"{make.__name__}, {kind}", with_gaps(make(8000), *GAPS[kind])) for kind in GAPS]

@@ -19,7 +19,7 @@ _ROUNDING_NOISE = 0.5  # of a step of the recorder, so that four steps are neede
 _PRECISION = 1e-7  # of the usual sample: the least error that counts, in a computed signal that has none
 _MOVED, _FAINT = 2.5, 1e-3  # refilling moves a sample of a click by so many deviations, and this share of its height
 _SAMPLED = 16  # a block's level comes from one sample in so many
-_SETTLED = 0.6  # a round that lowers the usual error nowhere to this share is the last
+_SETTLED, _UNSETTLED_SHARE = 0.6, 0.02  # the last round lowers the usual error so far in so little of the block
 _FIRST_FITS, _ROUNDS = 3, 4
 
 
@@ -50,7 +50,7 @@ class Block:
             self._choose_runs(raw_error)
             usual = self._usual
             self._fit()
-            if (self._usual > _SETTLED * usual).all():
+            if np.mean(self._usual < _SETTLED * usual) < _UNSETTLED_SHARE:
                 break
             raw_error = filtered(self._samples, self._taps)
 

@@ -139,8 +139,7 @@ class Block:
         some = self._estimate[self._ends[0] : self._ends[1] : 3]
         signal_range = min(np.ptp(some), np.ptp(some - np.linspace(some[0], some[-1], len(some))))  # without its drift
         at_an_end = (starts <= self._ends[0]) | (starts + lengths >= self._ends[1])
-        recorded = slice(self._ends[0] + self._order, self._ends[1])
-        is_click = events.stand_out(tails, recorded) & events.look_like_clicks(signal_range, at_an_end)
+        is_click = events.stand_out(tails) & events.look_like_clicks(signal_range, at_an_end)
         is_click |= (starts < MARGIN // 2) | (starts > len(self.mask) - MARGIN // 2)  # another block judges these
         event = run_numbers(starts, places)
         first, last, is_mixed = (values[event] for values in events.cores())

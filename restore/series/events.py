@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restore.series.run_search import PENALTY, SUSPECT, filtered
+from restore.series.run_search import PENALTY, filtered
 
 THRESHOLD = 8.0  # deviations; normal noise never reaches it, and heavy tails seldom do
 AROUND = 12  # samples on each side of a click, whose error must be calm once it is refilled
@@ -64,19 +64,14 @@ class Events:
         self.heights, self._peaks = np.abs(self._added).max(axis=1), np.abs(self._added).argmax(axis=1)
         near = (self._span >= -AROUND) & (self._span < lengths[:, None] + AROUND)
         self._noise = np.maximum(self._usual**2, (self._after**2 * near).sum(axis=1) / (2 * AROUND + lengths / 2))
-        most = np.where(near, np.inf, SUSPECT * np.sqrt(self._noise)[:, None])  # beyond it lies another event
-        self._after = self._after.clip(-most, most)
         self._before = self._after + filtered(self._added.ravel(), taps).reshape(places.shape)
         self._is_calm = self._noise < (_CALM * self._usual * search.sensitivity) ** 2
         self._lower_end = np.minimum(np.abs(added[starts]), np.abs(added[starts + lengths - 1]))
         self._is_flat = self._lower_end > _FLAT * self.heights
         self._has_clear_ends = self._is_calm & (self._lower_end > _CLEAR_END * np.sqrt(self._noise))
 
-    def stand_out(self, tails: float, recorded: slice) -> np.ndarray:
-        """Whether a click explains the error far better than noise does, and as well as an impact or a step would.
-
-        `recorded` is the part of the block whose error owes nothing to a mirror image.
-        """
+    def stand_out(self, tails: float) -> np.ndarray:
+        """Whether a click explains the error far better than noise does, and as well as an impact or a step would."""
         before, noise, sensitivity = self._before, self._noise, self._search.sensitivity
         explained = (before**2 - self._after**2).sum(axis=1)
         needed = (THRESHOLD / sensitivity) ** 2 + PENALTY * (self._lengths - 1)
@@ -87,7 +82,7 @@ class Events:
         upset = sensitivity * np.abs(before).max(axis=1)
         stands = self._is_calm | ((noise < (_SLIGHT * upset) ** 2) & (self._lengths <= _BRIEF))
         if not self._search.abrupt:  # a rounded click is told from a buzz or a drum hit only by being alone
-            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks(recorded)) | (self._is_flat & self._is_calm)
+            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks()) | (self._is_flat & self._is_calm)
         least = np.maximum(needed * np.maximum(noise, (tails * self._usual) ** 2), np.maximum(as_impact, as_step))
         return (stands & (explained > least)) | self._tower()
 
@@ -97,8 +92,8 @@ class Events:
         A dropout may be smooth and shorten the trace, but it is cut out of it at both ends.
         """
         search, heights, recorded = self._search, self.heights, np.abs(np.diff(self._refilled + self._added))
-        steepness = np.minimum(np.abs(np.diff(self._added)), recorded).max(axis=1) / (heights + self._shoulders())
-        fits = steepness > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt)
+        steepest = np.minimum(np.abs(np.diff(self._added)), recorded).max(axis=1)
+        fits = steepest > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt) * (heights + self._shoulders())
         detour = (recorded - np.abs(np.diff(self._refilled))).sum(axis=1)
         fits &= (self._lengths <= 2) | (detour > _DETOUR * heights)
         fits |= self._has_clear_ends & (self._lower_end > _TAIL * heights) & ~at_an_end
@@ -139,10 +134,8 @@ class Events:
         rise = (self._refilled[rows, self._peaks] - ground) * np.sign(self._added[rows, self._peaks])
         return np.where(np.abs(np.diff(self._added)).max(axis=1) > _SHEER * self.heights, 0, rise.clip(0))
 
-    def _own_peaks(self, recorded: slice) -> np.ndarray:
+    def _own_peaks(self) -> np.ndarray:
         """How high the error that is left reaches: right beside each event, or several times around it."""
-        sizes = np.zeros(len(self._error))
-        sizes[recorded] = np.abs(self._error[recorded])
-        peaks = np.maximum.reduceat(sizes, np.arange(0, len(sizes), _CELL))
+        peaks = np.maximum.reduceat(np.abs(self._error), np.arange(0, len(self._error), _CELL))
         around = peaks.take(self._starts[:, None] // _CELL + np.arange(-_CELLS_AROUND, _CELLS_AROUND + 1), mode="clip")
         return np.maximum(around[:, _CELLS_AROUND - 1 : _CELLS_AROUND + 2].max(axis=1), np.sort(around)[:, -_SEVERAL])

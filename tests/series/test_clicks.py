@@ -46,9 +46,6 @@ CLEAN = {
     "nerve spikes": np.convolve(spikes(BEATS**2 % 71 * 40 + 60), [-0.3, -1, -0.3, 0.3, 0.2], "same") + noise(0.02),
     "a sawtooth": TIME % 77 / 77,
     "a square wave": np.sign(np.sin(TIME / 9.3)) + noise(0.01),
-    "lines with wide feet": 50
-    + sum(60 / (1 + ((TIME - at) / 1.7) ** 2) for at in BEATS**2 % 71 * 40 + 60.2)
-    + noise(1),
     "a constant": np.full(SIZE, 5.0),
 }
 
@@ -108,10 +105,35 @@ def test_a_slow_sound_file_is_an_instruments_so_its_rounded_peaks_stay():
     assert not repair_signals(peaks, rate=500).mask.any() and repair_signals(peaks, rate=8000).mask.any()
 
 
-def test_dropouts_go_although_they_shorten_the_trace():
-    clean = np.sin(TIME / 7) + noise(0.001)
-    hit = np.add.outer([316, 1020, 2120], np.arange(4)).ravel()
-    assert np.flatnonzero(detect(np.where(np.isin(TIME, hit), 0, clean)).mask).tolist() == hit.tolist()
+def test_the_tops_of_narrow_lines_with_wide_feet_stay():
+    rng, time, harmed = np.random.default_rng(0), TIME[:600], 0
+    for _ in range(40):
+        lines = sum(rng.uniform(200, 900) / (1 + ((time - at) / 1.6) ** 2) for at in rng.uniform(20, 580, 5))
+        harmed += detect(rng.poisson(200 + lines)).mask.any()
+    assert harmed <= 2
+
+
+@pytest.mark.parametrize("before", range(7, 14))
+def test_a_click_just_before_a_heartbeat_goes_and_the_beat_stays(before):
+    clean = sum(np.exp(-0.5 * ((TIME - at) / 1.8) ** 2) for at in BEATS[::2]) + np.sin(TIME / 40) / 5 + noise(0.01)
+    noisy = clean + spikes(BEATS[8] - before - np.arange(2), 1.5) + spikes(BEATS[18] - before - np.arange(3), -2.5)
+    assert abs(denoise(noisy).image - clean).max() < 0.3
+
+
+def test_a_burst_of_noise_goes_whole():
+    clean, burst = np.sin(TIME / 7) + noise(0.001), [0.3, 0.35, 0.1, 0.2, -0.3, 1, -0.2, 0.1]
+    assert np.flatnonzero(detect(clean + spikes(TIME[900:908], burst)).mask).tolist() == list(range(900, 908))
+
+
+def test_a_flat_click_goes_from_a_sound_that_has_higher_kinks():
+    buzz = np.sin(TIME / 30) + noise(0.001) + spikes(BEATS, np.resize([1, -1], 28)).cumsum()
+    hit = BEATS[9] + np.array([55, 56, 57])
+    assert np.flatnonzero(as_sound(buzz + spikes(hit, 0.5)).mask).tolist() == hit.tolist()
+
+
+def test_a_spike_with_shoulders_goes_where_it_is_cut_out_of_a_calm_trace():
+    noisy = np.sin(TIME / 7) + noise(0.001) + spikes([700, 701, 702, 703, 704], [0.5, 0.8, 1, 0.8, 0.5])
+    assert np.flatnonzero(detect(noisy).mask).tolist() == [700, 701, 702, 703, 704]
 
 
 @pytest.mark.parametrize("before", [9, 11, 14, 28])

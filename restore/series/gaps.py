@@ -161,8 +161,10 @@ def _fill_in_time(signal: np.ndarray, wanted: np.ndarray, times: np.ndarray | No
 def _fill_in_windows(signal: np.ndarray, wanted: np.ndarray, times: np.ndarray, settings: Settings) -> Recovery:
     """Each window fills the gaps of its middle, and sees its margins too."""
     known = np.flatnonzero(~np.isnan(signal))
-    if len(known) <= _WINDOW + 2 * _MARGIN or is_sum_of_cosines(signal, known):
+    if len(known) <= _WINDOW + 2 * _MARGIN:
         return fill_by_mixture(signal, times, settings)
+    if ticks_of(times) is not None and is_sum_of_cosines(signal, known):
+        return fill_from_cosines(signal, settings)
     bounds = np.concatenate([[0], known[1:], [len(signal)]])
     filled, parts = signal.copy(), []
     for first, last in itertools.pairwise(np.linspace(0, len(known), -(-len(known) // _WINDOW) + 1).astype(int)):

@@ -199,3 +199,10 @@ def test_uneven_times_are_honoured():
     signal, missing = np.sin(times / 8), TIME[:300] % 10 == 4
     filled = gaps.fill_columns(np.where(missing, np.nan, signal)[:, None], Settings(), times=times).x[:, 0]
     assert abs(filled - signal).max() < 0.01
+
+
+def test_a_long_sum_of_its_own_cosines_is_filled_by_those_alone():
+    rng, time = np.random.default_rng(0), np.arange(24_000) + 0.5
+    signal = sum(np.cos(np.pi * k * time / len(time)) for k in (301, 1777, 9001)) + rng.normal(0, 0.01, len(time))
+    gappy = np.where(rng.random(len(time)) < 0.1, np.nan, signal)
+    assert np.array_equal(fill_gaps(gappy).x, fill_gaps(gappy, basis="dct").x)

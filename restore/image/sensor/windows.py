@@ -2,8 +2,7 @@
 
 import numpy as np
 
-_SORT_FIVE = ((0, 1), (3, 4), (2, 4), (2, 3), (0, 3), (0, 2), (1, 4), (1, 3), (1, 2))  # Bose and Nelson's network
-_BAND_SAMPLES = 1 << 15  # the planes of a band stay in the cache
+from restore.compiled import inlined, kernel
 
 Sites = tuple[np.ndarray, ...]
 """Rows and columns, as `np.nonzero` gives them."""
@@ -48,23 +47,38 @@ def local_median(plane: np.ndarray) -> np.ndarray:
     Once a window's columns and then its rows are sorted, its median lies on or beside the rising diagonal. This takes
     the median of that diagonal's middle three, whose rank is 9 to 17 of 25.
     """
-    padded = np.pad(plane, 2, mode="reflect")
-    (height, width), median = plane.shape, np.empty_like(plane)
-    rows = max(8, _BAND_SAMPLES // width)
-    for top in range(0, height, rows):
-        band = padded[top : top + rows + 4]
-        ranks = _sorted([band[k : len(band) - 4 + k] for k in range(5)])
-        a, b, c = (_sorted([ranks[rank][:, k : k + width] for k in range(5)])[4 - rank] for rank in (1, 2, 3))
-        median[top : top + rows] = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-    beside_nan = sites_of(np.isnan(median) & ~np.isnan(plane))
-    median[beside_nan] = row_quantile(gather(plane, beside_nan, square(2)))
+    unknown, median = np.isnan(plane), np.empty(plane.shape, plane.dtype)
+    padded = np.pad(np.where(unknown, 0, plane) if unknown.any() else plane, 2, mode="reflect")
+    _near_median(padded, np.empty((3, padded.shape[1]), plane.dtype), median)
+    if unknown.any():
+        from scipy import ndimage
+
+        beside_nan = sites_of(ndimage.maximum_filter(unknown, 5) & ~unknown)
+        median[unknown], median[beside_nan] = np.nan, row_quantile(gather(plane, beside_nan, square(2)))
     return median
 
 
-def _sorted(five: list[np.ndarray]) -> list[np.ndarray]:
-    for low, high in _SORT_FIVE:
-        five[low], five[high] = np.minimum(five[low], five[high]), np.maximum(five[low], five[high])
-    return five
+@kernel
+def _near_median(padded: np.ndarray, ranks: np.ndarray, median: np.ndarray) -> None:
+    low, middle, high = ranks[0], ranks[1], ranks[2]
+    for y in range(len(median)):
+        a, b, c, d, e, row = padded[y], padded[y + 1], padded[y + 2], padded[y + 3], padded[y + 4], median[y]
+        for x in range(len(a)):
+            low[x], middle[x], high[x] = _middle_three(a[x], b[x], c[x], d[x], e[x])
+        for x in range(len(row)):
+            p = _middle_three(low[x], low[x + 1], low[x + 2], low[x + 3], low[x + 4])[2]
+            q = _middle_three(middle[x], middle[x + 1], middle[x + 2], middle[x + 3], middle[x + 4])[1]
+            r = _middle_three(high[x], high[x + 1], high[x + 2], high[x + 3], high[x + 4])[0]
+            row[x] = max(min(p, q), min(max(p, q), r))
+
+
+@inlined
+def _middle_three(a: float, b: float, c: float, d: float, e: float) -> tuple[float, float, float]:
+    """In rising order. The first four are sorted by a network, and the fifth is merged in."""
+    a, b, c, d = min(a, b), max(a, b), min(c, d), max(c, d)
+    a, c, b, d = min(a, c), max(a, c), min(b, d), max(b, d)
+    b, c = min(b, c), max(b, c)
+    return max(a, min(b, e)), max(b, min(c, e)), max(c, min(d, e))
 
 
 def beside(sites: Sites, found: np.ndarray) -> Sites:

@@ -51,7 +51,7 @@ def _mixed(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
 
 
 def _blobs(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
-    """Clumps and dust: square or ragged, hard or soft, and now and then coloured like a demosaiced hot pixel."""
+    """Clumps: square or ragged, hard or soft, and now and then coloured like a demosaiced hot pixel."""
     side, largest, salt = len(clean), pick(rng, (2, 3, 3, 3, 4, 4, 6)), _salt_share(rng)
     cover, values = np.zeros((side + 8, side + 8, 1), np.float32), np.zeros((side + 8, side + 8, 3), np.float32)
     whole, coloured = pick(rng, (1, 1, 0.85, 0.65)), shape[2] == 3 and rng.random() < 0.25
@@ -73,6 +73,18 @@ def _blobs(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
     return clean + cover * (np.maximum(values - clean, 0) if coloured else values - clean)
 
 
+def _dust(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
+    """Dust on film: a few round or oval spots of one tone, opaque at the core and soft at the rim."""
+    y, x = np.indices(shape[:2])
+    cover, largest = np.zeros(shape[:2]), rng.uniform(1.5, 4)
+    for centre in rng.uniform(0, len(clean), (1 + int(len(clean) ** 2 * log_uniform(rng, 0.0003, 0.004)), 2)):
+        radii = rng.uniform(0.7, largest) * rng.uniform(0.8, 1.25, 2)
+        cover = np.maximum(cover, np.hypot((y - centre[0]) / radii[0], (x - centre[1]) / radii[1]) <= 1)
+    cover = (ndimage.gaussian_filter(cover, rng.uniform(0.3, 1)) * rng.uniform(0.85, 1.4)).clip(0, 1)
+    tone = abs(255 * (rng.random() < 0.65) - pick(rng, (0, rng.uniform(0, 40))))
+    return clean + cover[..., None] * (tone - clean)
+
+
 def _lattice(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
     """Impulses at regular steps, as interference makes them."""
     down, noisy = rng.integers(3, 12), clean.copy()
@@ -84,10 +96,11 @@ def _lattice(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
 
 _DAMAGE = (
     # What makes it, its kind while the picture stays as it is, and its share on photographs and on other scenes.
-    (_salt_pepper, Kind.SALT_PEPPER, 0.53, 0.3),
+    (_salt_pepper, Kind.SALT_PEPPER, 0.49, 0.3),
     (_random_values, Kind.RANDOM, 0.14, 0.14),
     (_mixed, Kind.RANDOM, 0.05, 0.01),
-    (_blobs, Kind.SPECKS, 0.26, 0.55),
+    (_blobs, Kind.SPECKS, 0.21, 0.55),
+    (_dust, Kind.SPECKS, 0.09, 0.0),
     (_lattice, Kind.SPECKS, 0.02, 0.0),
 )
 

@@ -223,7 +223,7 @@ SCENES = (
     (photograph, 0.62, 0.76),
     (gravel, 0.03, 0.25),
     (printed_page, 0.15, 0.68),
-    (drawing, 0.09, 0.45),
+    (drawing, 0.09, 0.55),
     (dithered, 0.075, 0.0),
     (star_field, 0.035, 0.0),
 )

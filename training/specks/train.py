@@ -18,7 +18,7 @@ from training.specks.examples import example
 from training.specks.model import Judge, Mender
 from training.specks.scenes import load_photos
 
-STEPS = 40_000
+STEPS = 50_000
 _BATCHES = ((48, 16), (48, 16), (64, 9), (48, 16), (80, 6))  # side and count; the larger ones teach the wide view
 _DECAY = 0.6  # the share of the steps over which the learning rate falls to zero
 _SAVE_EVERY = 500

@@ -160,13 +160,19 @@ def _salt_and_pepper(case: Case) -> Diagnosis | None:
         return None
     if not found.detector or min(case.page.samples.shape[:2]) < SIDE / 2:
         return found
+    if not _network_agrees(case, rates):
+        return None
+    if rates.bilevel and case.survey.is_noisy:  # half of such noise is invisible, so places would seem clean by chance
+        return found
+    return replace(found, detector=Guarded(found.detector, rates, case.settings.sensitivity))
+
+
+def _network_agrees(case: Case, rates: Rates) -> bool:
     if np.ptp(rates.shares.mean(0)) > _LIKE_BLANK_GROUND:
-        agrees = case.survey.spared_form_a_picture
-    elif case.survey.is_noisy:
-        agrees = case.survey.is_exact
-    else:
-        agrees = rates.density < _SEEN_FROM or bool(case.settings.noise)
-    return replace(found, detector=Guarded(found.detector, rates, case.settings.sensitivity)) if agrees else None
+        return case.survey.spared_form_a_picture
+    if case.survey.is_noisy:
+        return case.survey.is_exact
+    return bool(case.settings.noise) or (rates.density < _SEEN_FROM and not case.survey.is_screened)
 
 
 def _specks(case: Case) -> Diagnosis | None:

@@ -37,7 +37,7 @@ def _detect_parts(record: Record) -> list[str]:
     if not record["flagged"]:
         return ["no impulses found"]
     density = cell("density", record["density"])
-    return [f"{record['flagged']:,} samples flagged by {record['detector']}, density {density}"]
+    return [f"{_samples(record['flagged'])} flagged by {record['detector']}, density {density}"]
 
 
 def _denoise_parts(record: Record) -> list[str]:
@@ -58,7 +58,7 @@ def _denoise_parts(record: Record) -> list[str]:
 def _repairs(record: Record) -> str:
     noise = f"{cell('density', record['density'])} {'simulated noise' if record['simulated'] else 'noise'}"
     found = "on the mask" if record["detector"] == "mask" else noise
-    done = f"{record['repaired']:,} samples repaired by {record['method']} ({found})"
+    done = f"{_samples(record['repaired'])} repaired by {record['method']} ({found})"
     return f"{done if record['repaired'] else 'grain smoothed'} in {record['seconds']:.2f} s"
 
 
@@ -66,6 +66,10 @@ def _nothing_repaired(record: Record) -> str:
     if record["detector"] == "mask":
         return "unchanged, the mask leaves nothing to fill"
     return "unchanged, no impulses found"
+
+
+def _samples(count: int) -> str:
+    return f"{count:,} sample{'s' * (count != 1)}"
 
 
 def _errors(record: Record) -> str:

@@ -40,6 +40,13 @@ def halftone():
     return grainy(ndimage.gaussian_filter(25 + 200.0 * (grey_photo() / 64 - 2 > np.cos(x + y) + np.cos(x - y)), 0.4), 2)
 
 
+def bilevel_halftone():
+    y, x = np.indices((512, 512))
+    return np.where(
+        data.astronaut()[..., 1] > 128 + 63 * (np.sin((x + y) * 0.8) + np.sin((x - y) * 0.8)), 255, 0
+    ).astype(np.uint8)
+
+
 CLEAN = {
     "camera": data.camera,
     "coffee": data.coffee,
@@ -57,6 +64,7 @@ CLEAN = {
     "palette": lambda: np.array(Image.fromarray(colour_photo()).convert("P").convert("RGB")),
     "halftone": halftone,
     "hatching": hatched,
+    "bilevel halftone": bilevel_halftone,
     "aliased": lambda: rescaled(data.coffee(), 0.45, "NEAREST"),
 }
 

@@ -15,7 +15,8 @@ Repairer = Callable[[np.ndarray, Mending], Findings]
 
 _SIGNS = {"both": 0, "bright": 1, "dark": -1}
 _WORTH_MENDING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
-_UNSURE = 1.0
+_LARGE_MOVE = 12.0  # grey levels; a missed speck costs more than a needless fill. Best on the training pictures
+_MOST_FILLED = 0.3  # of the samples; beyond it, the fill has too few exact ones to go on
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class SpeckDetector:
 def repairer_by_network(survey: Survey) -> Repairer:
     """The default fill is better than the network's estimate where each sample is plainly damaged or plainly sound."""
     odds = survey.seen.odds
-    unsure = np.count_nonzero((odds > _WORTH_MENDING) & (odds < 1))
-    return by_fill if unsure < _UNSURE * np.count_nonzero(odds >= 1) else by_network
+    sure, unsure = np.mean(odds >= 1), np.mean((odds > _WORTH_MENDING) & (odds < 1))
+    return by_fill if unsure < sure < _MOST_FILLED else by_network
 
 
 def by_flipping(planes: np.ndarray, seen: Mending) -> Findings:
@@ -61,5 +62,5 @@ def by_network(planes: np.ndarray, seen: Mending) -> Findings:
 
 def by_fill(planes: np.ndarray, seen: Mending) -> Findings:
     """For specks with hard edges, beside which the samples are exact."""
-    mask = seen.odds > -1
+    mask = (seen.odds > -0.5) | (abs(seen.scene - planes) > _LARGE_MOVE)
     return Findings(mask, np.where(mask, seen.scene, planes))

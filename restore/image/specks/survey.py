@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from restore.image.fill.filters import blur
 from restore.image.findings import Page
 from restore.image.levels import WHITE, Range
 from restore.image.specks.kinds import Kind
@@ -15,14 +14,16 @@ SIDE = 64
 _COUNTS = (2, 12, 32)  # windows in all after each look; most pages are settled by an early one
 _STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's R2 sequence: any number of its points lie evenly
 
-# A page is noisy if either share is reached. Gravel, glints and blossom seldom reach them.
+# A page is noisy if either share is reached. No clean training picture reaches them, even aliased or as JPEG.
 _PLAIN_ODDS, _PLAIN_SHARE = 3.0, 0.25  # of the cells, with log-odds of a noisy place above this
-_SPECK_ODDS, _SPECK_SHARE = 1.0, 0.45  # of the windows, with a speck on calm ground at these log-odds
-_SPECK_HEIGHT, _CALM = 40.0, 20.0  # in grey levels, and in mean steps of the scene around it
+_SPECK_ODDS, _SPECK_SHARE = 2.0, 0.45  # of the windows, with a speck in a noisy place, both at these log-odds
+_VISIBLE = 24.0  # grey levels
+_SCREEN_ODDS = -6.0  # any other clean place might have had a speck, and stays above about -3
 _DOUBTFUL = 0.75  # of either share; twice the sensitivity makes up the rest
 
 _EXACT_CHANCE = 0.15  # the network gives other kinds of damage under 0.05
 _STRAY, _STRAY_STEPS, _STRAY_SHARE = 64.0, 5.0, 0.02  # in grey levels, and in median steps; scenes have fewer
+_FAR_OFF, _DOUBTED_SHARE = 40.0, 0.015  # the same for the network's opinion of them
 _FEWEST_SPARED = 200
 _UNRELATED_STEP = 55.0  # the median step between uniform random values is 75
 
@@ -46,6 +47,11 @@ class Survey:
     def is_doubtful(self) -> bool:
         return _DOUBTFUL <= self._evidence < 1
 
+    @property
+    def is_screened(self) -> bool:
+        """Whether it is a halftone or a dither, whose lone dots are meant."""
+        return bool(np.median(self.places.odds) < _SCREEN_ODDS)
+
     @cached_property
     def kinds(self) -> np.ndarray:
         """The chance of each `Kind`, over the places that seem noisy."""
@@ -66,8 +72,8 @@ class Survey:
         if not shares or min(shares) < _STRAY_SHARE:
             return True
         spared = (self.windows > 0) & (self.windows < WHITE)  # thin strokes are strays too, but it knows those
-        doubted = spared & (self.seen.odds > 0) & (abs(self.windows - self.seen.scene) > _SPECK_HEIGHT)
-        return bool(doubted.sum() < _STRAY_SHARE * 0.75 * spared.sum())
+        doubted = spared & (self.seen.odds > 0) & (abs(self.windows - self.seen.scene) > _FAR_OFF)
+        return bool(doubted.sum() < _DOUBTED_SHARE * spared.sum())
 
     @property
     def spared_form_a_picture(self) -> bool:
@@ -99,11 +105,10 @@ class Survey:
         """The larger of the two shares, each over the one that it must reach."""
         scale = self.sensitivity**0.5
         dense, sparse = scale * self.plain_share / _PLAIN_SHARE, scale * self.suspect_share / _SPECK_SHARE
-        if dense >= 1 or sparse < _DOUBTFUL or min(self.windows.shape[2:]) < 3:
+        if dense >= 1 or sparse < _DOUBTFUL:
             return dense
         scene, odds, place_odds = self.seen
-        height, steps = abs(self.windows - scene), blur(np.hypot(*np.gradient(scene, axis=(2, 3))), 5.0)
-        specks = (np.minimum(odds, place_odds) > _SPECK_ODDS) & (height > np.maximum(_SPECK_HEIGHT, _CALM * steps))
+        specks = (np.minimum(odds, place_odds) > _SPECK_ODDS) & (abs(self.windows - scene) > _VISIBLE)
         return max(dense, scale * float(specks.any((1, 2, 3)).mean()) / _SPECK_SHARE)
 
 

@@ -54,8 +54,9 @@ def _spikes(residuals: Residuals, deviations: float, skirt: float) -> tuple[np.n
     small = (size <= _SMALL) | (size <= _LARGEST) & (lowest > _LEVEL_TOP * highest)
     if skirt < CAUTIOUS_SKIRT:  # the scene has stars of two or four pixels and no more
         small = size == 1
-    # A star centred between pixels has a level top too, and half the skirt around it.
-    limit = np.where(size == 1, skirt, skirt / 2)
+    # A star centred between pixels has a level top too, and half the skirt around it. No scene makes it exactly 0.
+    is_dead = (np.bincount(group, residuals.plane[sites] != 0) == 0) & (residuals.sign < 0)
+    limit = np.where((size == 1) | is_dead, skirt, skirt / 2)
     if residuals.sign > 0:  # a saturated one has less still
         limit[np.bincount(group, residuals.plane[sites] >= residuals.ceiling) > 2] /= HIDDEN**0.5
     return chosen(sites, (small & (rim < limit * lowest))[group])

@@ -41,7 +41,7 @@ class Peaks(NamedTuple):
     """In the model's."""
     skirt: np.ndarray
     rim: np.ndarray
-    """The skirt that shows it to be a fault. In a mosaic, where no tracks are sought, that is its highest neighbour."""
+    """The skirt as evidence of a fault: 0 for a dead sample, and in a mosaic that of the highest neighbour."""
     lone: np.ndarray
     """No sample beside it is lit."""
     compact: np.ndarray
@@ -68,17 +68,19 @@ class Peaks(NamedTuple):
         compact = np.fmax.reduce(gather(residuals.excess, sites, _RING), 1) < _COMPACT * height + 2 * local
         breadth = gather(residuals.excess, sites, _SIDES).reshape(-1, 2, 2).max(2).min(1)
         grid = tuple(place.ravel() for place in np.mgrid[: len(shape) : _GRID, : shape.shape[1] : _GRID])
+        is_dead = (residuals.plane[sites] == 0) & (residuals.sign < 0)
         with np.errstate(divide="ignore"):
             return cls(
                 height,
                 height / local,
                 height > residuals.reach(model, _TALL),
                 skirt := skirts(shape, sites),
-                skirt if residuals.period == 1 else around / height,
+                np.where(is_dead, 0, skirt if residuals.period == 1 else around / height),
                 around <= _LIT * model,
                 compact,
                 compact & (skirts(shape, sites, -_LIT * local) > CAUTIOUS_SKIRT / 4),
                 compact
+                & ~is_dead
                 & (np.maximum(_LIT * local, CAUTIOUS_SKIRT / 2 * height) < breadth)
                 & (breadth < _FLAT * height),
                 _on_long_marks(residuals, sites, ~compact),

@@ -62,7 +62,7 @@ def _kind(channel: Channel, levels: Range, period: int) -> Kind:
         return Kind.LABELS
     grey_level = levels.peak / WHITE
     is_deep = channel.samples.itemsize > 1 and not _has_eight_bits(glance, levels)
-    is_mosaic = period == 2 and len(np.unique(glance.centres)) >= _MOSAIC_VALUES
+    is_mosaic = (period == 2 or (is_deep and period > 1)) and len(np.unique(glance.centres)) >= _MOSAIC_VALUES
     if not (is_deep or is_mosaic or _is_flat(glance) or glance.is_white or _is_sky(glance, levels)):
         return Kind.PICTURE
     sample = Sample(*channel.sample(_SAMPLES, square(1, period)))
@@ -81,8 +81,8 @@ def _kind(channel: Channel, levels: Range, period: int) -> Kind:
         return Kind.SALTED_FRAME
     if pepper + salt + random > _DENSE:
         return Kind.PICTURE
-    if is_deep:
-        return _kind_of_deep(sample, pepper, salt, random)
+    if is_deep:  # the exact detector would fill a mosaic across its colours
+        return Kind.FRAME if is_mosaic else _kind_of_deep(sample, pepper, salt, random)
     if pepper or random:
         return Kind.PICTURE
     if _are_counts(sample) and (not salt or _has_few_events(sample)):

@@ -85,6 +85,15 @@ def test_blocks(side, value):
     assert np.array_equal(result.mask, bad) and errors(result.image, light).max() < 6
 
 
+@pytest.mark.parametrize(
+    "light", [np.full((SIDE, SIDE), 90), np.tile([[300, 800], [800, 200]], (96, 96))], ids=["dim", "mosaic"]
+)
+def test_dead_blocks_in_a_dim_frame_and_in_a_mosaic(light):
+    dead = (np.indices(light.shape) % 30 // 2 == 5).all(0)
+    mask = restore.detect(np.where(dead, 0, exposure(light))).mask
+    assert mask[dead].mean() > 0.8 and not mask[~dead].any()
+
+
 @pytest.mark.parametrize("full_width", [1.6, 2.2, 3.5])
 def test_tracks_among_stars(full_width):
     light, charge = starlight(full_width), track_charge()
@@ -146,6 +155,12 @@ def test_a_mosaics_faults_are_judged_and_filled_within_their_colour(pattern):
     noisy, hot = with_hot_pixels(exposure(light), heights=(2500, 9000))
     result = restore.denoise(noisy)
     assert (abs(result.image - light)[hot] < 300).mean() > 0.85 and not result.mask[~hot].any()
+
+
+def test_saturated_photosites_are_filled_within_their_colour():
+    light, hot = mosaic_light(), np.random.default_rng(0).random((SIDE, SIDE)) < 0.01
+    result = restore.denoise(np.where(hot, 4095, exposure(light)))
+    assert result.damage == "spikes" and (abs(result.image - light)[hot] < 300).mean() > 0.9
 
 
 def test_hot_photosites_amid_sharp_detail():

@@ -194,7 +194,7 @@ def _optimise(module: llvm.ModuleRef, symbol: str, machine: llvm.TargetMachine) 
     for item in (*module.functions, *module.global_variables):
         if not item.is_declaration and item.name != symbol:
             item.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(3)
+    options = llvm.create_pipeline_tuning_options(2)
     options.loop_vectorization = options.loop_interleaving = True
     options.slp_vectorization = options.loop_unrolling = False  # unrolling takes time, and speeds up no kernel
     passes = llvm.create_pass_builder(machine, options)

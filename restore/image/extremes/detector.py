@@ -32,6 +32,7 @@ _SLIGHT = 0.1  # blending in less than this share of an extreme would only leave
 _SURELY_NOISE, _SURELY_GENUINE = 0.015, 0.997
 # The rims of clipped areas are many, and settled early. That costs the training pictures 0.05 dB at most.
 _RIM_GAP, _SMALL_GAP, _LIKELY = 2.0, 8.0, 0.9  # two distances from the prediction in grey levels, and a chance
+_RARE = 1.25e-3  # below this rate, a bump on a straight edge is as likely the print's own as an impulse
 _VISIBLE = 1.0  # grey levels
 _NEGLIGIBLE = 1e-4  # of a tile's samples
 _ODDS_PER_DOUBLING = 2.0  # how far a doubled sensitivity lowers the log-odds
@@ -89,7 +90,7 @@ class ExtremesDetector:
         guess = WHITE - planes if bilevel else first_guess(planes, doubtful)
         belief = Belief(guess, genuine, planes if bilevel else guess)
         cases = [(side, side.suspects(doubtful, guess, light=light)) for side in self._sides(planes)]
-        if light and not bilevel:
+        if light:
             cases = [(side, _without_plain_rims(side, where, belief)) for side, where in cases]
         cases = self._ask("extremes1", cases, belief)
         where = np.flatnonzero(doubtful)
@@ -152,9 +153,12 @@ def _negligible(chances: np.ndarray, samples: int) -> bool:
 
 
 def _without_plain_rims(side: Side, where: np.ndarray, belief: Belief) -> np.ndarray:
-    """Enter as genuine the hits among others of their kind, whose other neighbours are all but at the extreme too."""
-    plain = np.abs(belief.prediction[side.channel].take(where) - side.extreme) < _RIM_GAP
-    plain[plain] = side.like_neighbours(where[plain]) >= 2
+    """Enter as genuine the hits on the rim of ink, and those among like ones where the rest is all but extreme too."""
+    if side.bilevel:
+        plain = (side.like_neighbours(where) >= 3) & (side.rate < _RARE)
+    else:
+        plain = np.abs(belief.prediction[side.channel].take(where) - side.extreme) < _RIM_GAP
+        plain[plain] = side.like_neighbours(where[plain]) >= 2
     belief.genuine[side.channel].put(where[plain], 1)
     return where[~plain]
 

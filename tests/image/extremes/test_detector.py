@@ -119,3 +119,12 @@ def test_the_rims_of_a_clipped_sky_are_settled_early():
 
     ExtremesDetector(Rates(np.full((1, 2), 0.001), "independent", False), judge)(as_planes(clean))
     assert 0 < asked["extremes1"] < 400 and not asked["extremes2"]
+
+
+@pytest.mark.parametrize(("rate", "is_judged"), [(0.0005, False), (0.01, True)])
+def test_a_bump_on_the_edge_of_ink_is_judged_only_where_noise_is_common(rate, is_judged):
+    planes = np.full((1, 20, 20), 255, np.float32)
+    planes[0, 10:] = planes[0, 9, 5] = 0
+    rates = Rates(np.full((1, 2), rate), "independent", True)
+    found = ExtremesDetector(rates, lambda name, side, where, inputs: np.full(len(where), -9, np.float32))(planes)
+    assert found.mask[0, 9, 5] == is_judged

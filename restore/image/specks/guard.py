@@ -22,7 +22,7 @@ _BATCH_PIXELS = 1 << 16
 _DEVIATIONS = 4.0  # by which a block's count must miss the noise's; chance does so once in many thousand blocks
 _IN_EVERY_PLACE = 0.02  # the density from which a block holds five impulses, and seldom looks clean by chance
 _SURELY_SOUND = -2.0  # log-odds
-_NEIGHBOURS = square(1, centre=False)
+_CLOCKWISE = square(1)[[0, 1, 2, 5, 8, 7, 6, 3]]
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,12 @@ class Guarded:
         """
         where = np.flatnonzero(mask)
         pixels = where % planes[0].size
-        is_sparse = self.rates.density < _IN_EVERY_PLACE  # then a mere pair may be noise in a place that looks clean
+        is_sparse = (
+            self.rates.density < _IN_EVERY_PLACE
+        )  # then a pair or a bump may be noise in a place that looks clean
         leads = np.ones(len(where), bool)
         if self.rates.density <= LIGHT:
-            leads = _ink_beside(planes, pixels) >= (2 if is_sparse else 1)
+            leads = _arms(planes, pixels) >= (2 if is_sparse else 1)
             if len(planes) > 1:  # in a clipped sky every impulse looks like ink, but hits one channel alone
                 leads &= mask.reshape(len(mask), -1).take(pixels, 1).sum(0) > 1
         if not leads.any():
@@ -82,12 +84,16 @@ class Guarded:
         return np.any(np.lib.stride_tricks.sliding_window_view(np.pad(odd, 1), (3, 3)), (2, 3))
 
 
-def _ink_beside(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """For each pixel that is extreme in every channel, as ink is, how many neighbours have its colour. Else 0."""
+def _arms(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """For each pixel that is extreme in every channel, as ink is, on how many sides its colour goes on. Else 0.
+
+    A bump on an edge has one such arm, as has the end of a stroke. A pixel whose loss would cut a stroke has two.
+    """
     values, counts = planes.reshape(len(planes), -1).take(pixels, 1), np.zeros(len(pixels), int)
     inked = ((values == 0) | (values == WHITE)).all(0)
-    around = np.array([gather(plane, pixels[inked], _NEIGHBOURS, -1) for plane in planes])
-    counts[inked] = (around == values[:, None, inked]).all(0).sum(0)
+    around = np.array([gather(plane, pixels[inked], _CLOCKWISE, -1) for plane in planes])
+    alike = (around == values[:, None, inked]).all(0)
+    counts[inked] = (alike & ~np.roll(alike, 1, 0)).sum(0)
     return counts
 
 

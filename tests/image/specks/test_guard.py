@@ -36,10 +36,10 @@ def test_each_sample_gets_the_odds_of_its_own_cell(judged, shape, share):
 @pytest.mark.parametrize(("density", "dot_is_spared"), [(0.005, False), (0.04, True)])
 def test_a_clean_place_keeps_its_strokes_and_its_dots_too_where_noise_would_show(judged, density, dot_is_spared):
     planes = np.full((1, 64, 64), 90, np.float32)
-    planes[0, 17:20, 17:30] = planes[0, 25, 25] = 0
+    planes[0, 18, 17:30] = planes[0, 25, 25] = 0
     rates = Rates(np.full((1, 2), density / 2), "independent", False)
     mask = guard.Guarded(lambda planes: Findings(planes == 0), rates, 1.0)(planes).mask[0]
-    assert not mask[:24].any() and mask[25, 25] != dot_is_spared
+    assert not mask[18, 18:29].any() and mask[25, 25] != dot_is_spared
 
 
 @pytest.mark.parametrize("density", [0.01, 0.04])
@@ -61,3 +61,11 @@ def test_a_plain_impulse_is_not_spared_though_its_place_looks_clean(judged, monk
     monkeypatch.setattr(guard, "mend", lambda windows: Mending(windows, np.full_like(windows, 3), None))
     rates = Rates(np.full((1, 2), 0.05), "independent", False)
     assert guard.Guarded(lambda planes: Findings(planes == 0), rates, 1.0)(planes).mask[0, 25, 25]
+
+
+def test_under_sparse_noise_a_bump_on_an_edge_is_no_stroke(judged):
+    planes, bump = np.full((1, 64, 64), 90, np.float32), np.zeros((1, 64, 64), bool)
+    planes[0, 20:] = planes[0, 19, 30] = 0
+    bump[0, 19, 30] = True
+    rates = Rates(np.full((1, 2), 0.005), "independent", False)
+    assert guard.Guarded(lambda planes: Findings(bump), rates, 1.0)(planes).mask[0, 19, 30] and not judged

@@ -141,8 +141,8 @@ def _measurement(case: Case) -> Diagnosis | None:
     return case.diagnosis(name, damage=damage, notices=notices, frames=frames, period=frames[0].period)
 
 
-def _any_salt_and_pepper(case: Case) -> Diagnosis | None:
-    if (rates := case.rates) is None:
+def _any_salt_and_pepper(case: Case, rates: Rates | None = None) -> Diagnosis | None:
+    if (rates := rates or case.rates) is None:
         return None
     hopeless = rates.bilevel and rates.density > _NOTHING_LEFT
     detector = (
@@ -156,7 +156,12 @@ def _any_salt_and_pepper(case: Case) -> Diagnosis | None:
 
 def _salt_and_pepper(case: Case) -> Diagnosis | None:
     """The exact detector, unless the network sees other damage, or a drawing where it should see noise."""
-    if case.settings.quantization or not (rates := case.rates) or not (found := _any_salt_and_pepper(case)):
+    if case.settings.quantization:
+        return None
+    rates = case.rates
+    if not rates and case.survey.is_plainly_exact:  # clean margins can make the noise look unlike chance
+        rates = estimate_rates(case.stretched, None, insist=True)
+    if not rates or not (found := _any_salt_and_pepper(case, rates)):
         return None
     if not found.detector or min(case.page.samples.shape[:2]) < SIDE / 2:
         return found

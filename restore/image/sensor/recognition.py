@@ -72,6 +72,8 @@ def _kind(channel: Channel, levels: Range, period: int) -> Kind:
     random = 0 if is_deep and is_mosaic else sample.random_values  # photosites of one colour lie too far apart to tell
     if sample.extreme.all() and sample.at_floor < 1 - _DENSE * is_deep:
         return Kind.PICTURE  # a bilevel page
+    if sample.extreme.mean() > max(1 - _DENSE, sample.at_floor + _CUT_OFF):
+        return Kind.PICTURE  # salt and pepper that has spared too few samples to be judged by
     if (
         is_deep
         and pepper + salt > _DENSE

@@ -15,6 +15,7 @@ Repairer = Callable[[np.ndarray, Mending], Findings]
 
 _SIGNS = {"both": 0, "bright": 1, "dark": -1}
 _WORTH_MENDING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
+_WORTH_REPLACING = -0.5  # log-odds; best on made-up pages and on the training pictures
 _LARGE_MOVE = 12.0  # grey levels; a missed speck costs more than a needless fill. Best on the training pictures
 _MOST_FILLED = 0.3  # of the samples; beyond it, the fill has too few exact ones to go on
 
@@ -50,7 +51,7 @@ def repairer_by_network(survey: Survey) -> Repairer:
 
 def by_flipping(planes: np.ndarray, seen: Mending) -> Findings:
     """A picture of two levels keeps to them."""
-    mask = seen.odds > 0
+    mask = seen.odds > _WORTH_REPLACING
     return Findings(mask, np.where(mask, WHITE - planes, planes), final=True)
 
 
@@ -62,5 +63,5 @@ def by_network(planes: np.ndarray, seen: Mending) -> Findings:
 
 def by_fill(planes: np.ndarray, seen: Mending) -> Findings:
     """For specks with hard edges, beside which the samples are exact."""
-    mask = (seen.odds > -0.5) | (abs(seen.scene - planes) > _LARGE_MOVE)
+    mask = seen.odds > np.where(abs(seen.scene - planes) > _LARGE_MOVE, _WORTH_MENDING - 1, _WORTH_REPLACING)
     return Findings(mask, np.where(mask, seen.scene, planes))

@@ -14,10 +14,10 @@ SIDE = 64
 _COUNTS = (2, 12, 32)  # windows in all after each look; most pages are settled by an early one
 _STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's R2 sequence: any number of its points lie evenly
 
-# A page is noisy if either share is reached. No clean training picture reaches them, even aliased or as JPEG.
+# A page is noisy if either share is reached. About one clean training picture in a hundred comes near them.
 _PLAIN_ODDS, _PLAIN_SHARE = 3.0, 0.25  # of the cells, with log-odds of a noisy place above this
-_SPECK_ODDS, _SPECK_SHARE = 2.0, 0.45  # of the windows, with a speck in a noisy place, both at these log-odds
-_VISIBLE = 24.0  # grey levels
+_SPECK_SHARE = 0.5  # of the windows, with a speck in a noisy place
+_SPECKS = ((24.0, 2.0), (160.0, 1.0))  # a height in grey levels, and the log-odds that such a speck needs
 _SCREEN_ODDS = -6.0  # any other clean place might have had a speck, and stays above about -3
 _DOUBTFUL = 0.75  # of either share; twice the sensitivity makes up the rest
 
@@ -64,6 +64,10 @@ class Survey:
         return bool(self.kinds[Kind.SPECKS] < 0.5)
 
     @property
+    def is_plainly_exact(self) -> bool:
+        return self.is_noisy and self.kinds[Kind.SALT_PEPPER] > 0.5 and self.is_exact
+
+    @property
     def is_exact(self) -> bool:
         """Whether all the damage is exact salt and pepper. Amid dense noise the network overlooks other impulses."""
         if self.kinds[Kind.SALT_PEPPER] < _EXACT_CHANCE:
@@ -98,7 +102,7 @@ class Survey:
     @cached_property
     def suspect_share(self) -> float:
         """Of the windows that may hold a speck."""
-        return float(np.mean(self.places.odds.max((1, 2)) > _SPECK_ODDS))
+        return float(np.mean(self.places.odds.max((1, 2)) > _SPECKS[-1][1]))
 
     @cached_property
     def _evidence(self) -> float:
@@ -108,13 +112,16 @@ class Survey:
         if dense >= 1 or sparse < _DOUBTFUL:
             return dense
         scene, odds, place_odds = self.seen
-        specks = (np.minimum(odds, place_odds) > _SPECK_ODDS) & (abs(self.windows - scene) > _VISIBLE)
-        return max(dense, scale * float(specks.any((1, 2, 3)).mean()) / _SPECK_SHARE)
+        odds, heights = np.minimum(odds, place_odds), abs(self.windows - scene)
+        specks = np.any([(heights > height) & (odds > needed) for height, needed in _SPECKS], (0, 2, 3, 4))
+        return max(dense, scale * float(specks.mean()) / _SPECK_SHARE)
 
 
 def _stray_share(steps: np.ndarray) -> float:
     """Of the samples that are reached by a long step and left by a long step back."""
-    long = np.sign(steps) * (abs(steps) > max(_STRAY, _STRAY_STEPS * float(np.median(abs(steps)))))
+    if (usual := float(np.median(abs(steps)))) > _UNRELATED_STEP:
+        return 1.0
+    long = np.sign(steps) * (abs(steps) > max(_STRAY, _STRAY_STEPS * usual))
     return float(np.mean(long[1:] * long[:-1] < 0))
 
 
@@ -128,7 +135,7 @@ def survey(page: Page, sensitivity: float = 1.0) -> Survey:
         if done:
             settled = found.plain_share > 2 * _PLAIN_SHARE or found.suspect_share * sensitivity < _SPECK_SHARE / 3
         else:
-            settled = found.plain_share > 0.9 and found.kinds[Kind.SALT_PEPPER] > 0.5 and found.is_exact
+            settled = found.plain_share > 0.9 and found.is_plainly_exact
         if settled or max(page.samples.shape[:2]) <= SIDE:
             break
     return found

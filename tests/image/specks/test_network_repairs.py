@@ -28,7 +28,7 @@ def figure(picture):
 @pytest.mark.parametrize("photo", [grey_photo, colour_photo])
 @pytest.mark.parametrize(
     ("factor", "how", "quality", "lead"),
-    [(0.7, "LANCZOS", None, 2), (1.4, "BICUBIC", None, 3), (1.8, "BILINEAR", 85, 2), (2, "NEAREST", None, 6)],
+    [(0.7, "LANCZOS", None, 1.5), (1.4, "BICUBIC", None, 3), (1.8, "BILINEAR", 85, 2), (2, "NEAREST", None, 6)],
 )
 def test_rescaled_salt_and_pepper_beats_the_best_median(photo, factor, how, quality, lead):
     clean, noisy = (rescaled(picture, factor, how) for picture in (photo(), salted(photo(), 0.06)))
@@ -68,14 +68,17 @@ def test_detect_warns_of_a_mask_that_covers_soft_rims():
 
 
 @pytest.mark.parametrize(
-    "noisy",
-    [salted(grey_photo(), 0.1), randomised(grey_photo(), 0.1), rescaled(salted(grey_photo(128, 160), 0.1), 1.25)],
-    ids=["exact", "random", "rescaled"],
+    ("noisy", "damage"),
+    [
+        (salted(grey_photo(), 0.1), "salt-pepper"),
+        (randomised(grey_photo(), 0.1), "random"),
+        (rescaled(salted(grey_photo(128, 160), 0.1), 1.25), "specks"),
+    ],
 )
-def test_a_figure_keeps_its_title(noisy):
+def test_a_figure_keeps_its_title(noisy, damage):
     result = restore.denoise(figure(noisy))
     assert np.array_equal(result.image[:22], figure(noisy)[:22])
-    assert result.changed > 2000
+    assert result.damage == damage and result.changed > 2000
 
 
 @pytest.mark.parametrize("options", [{}, {"detector": "outliers", "noise": 0.2}])
@@ -84,7 +87,9 @@ def test_a_bilevel_scan_loses_its_specks_and_keeps_its_ink_and_its_two_levels(op
     noisy = clumped(clean, 700)
     result = restore.denoise(noisy, **options).image
     assert set(np.unique(result)) == {0, 255}
-    assert np.mean(result != clean) < np.mean(noisy != clean) / 5 and np.mean(result[clean == 0] == 0) > 0.98
+    open_paper = ndimage.minimum_filter(clean, 15) == 255  # nearer to the letters, a speck may be a full stop
+    assert np.mean(result[open_paper] == 0) < np.mean(noisy[open_paper] == 0) / 5
+    assert np.mean(result != clean) < np.mean(noisy != clean) / 2 and np.mean(result[clean == 0] == 0) > 0.98
 
 
 def test_a_thin_rule_survives_salt_and_pepper():

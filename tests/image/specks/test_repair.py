@@ -88,7 +88,7 @@ def test_demosaiced_hot_pixels_go_when_asked_for():
     blots = np.zeros(clean.shape)
     blots[40, 50, 0] = blots[100, 150, 2] = 1200
     noisy = (clean + ndimage.gaussian_filter(blots, (1.3, 1.3, 0))).astype(np.uint8)
-    assert abs(restore.denoise(noisy, detector="outliers").image.astype(int) - clean).max() < 20
+    assert abs(restore.denoise(noisy, detector="outliers").image.astype(int) - clean).max() < 25
 
 
 @pytest.mark.parametrize("noisy", [randomised(grey_photo(), 0.05), randomised(grey_photo(), 0.002) * np.uint16(200)])

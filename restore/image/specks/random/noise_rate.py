@@ -35,7 +35,9 @@ def learn_rates(windows: np.ndarray, seen: Mending, stated: float | None) -> Rat
     hidden = np.cumsum(_histogram(level - _STRAY) - _histogram(level + _STRAY + 1, beyond=True))
     rates = _smooth_rates(_histogram(samples[strays]), np.maximum(level.size - hidden, 0))
     density = float(np.clip(rates.sum() if stated is None else stated, LEAST_DENSITY, GREATEST_DENSITY))
-    return Rates(density, 0.98 * rates / rates.sum() + 0.02 / LEVELS, *_coincidence(samples, strays, density))
+    return Rates(
+        density, 0.98 * rates / rates.sum() + 0.02 / LEVELS, *_coincidence(samples, strays & (odds > 0), density)
+    )
 
 
 def to_levels(values: np.ndarray) -> np.ndarray:

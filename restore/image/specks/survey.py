@@ -73,7 +73,7 @@ class Survey:
         if self.kinds[Kind.SALT_PEPPER] < _EXACT_CHANCE:
             return False
         shares = [_stray_share(steps) for steps in self._spared_steps if len(steps) >= _FEWEST_SPARED]
-        if not shares or min(shares) < _STRAY_SHARE:
+        if not shares or np.quantile(shares, 0.1) < _STRAY_SHARE:
             return True
         spared = (self.windows > 0) & (self.windows < WHITE)  # thin strokes are strays too, but it knows those
         doubted = spared & (self.seen.odds > 0) & (abs(self.windows - self.seen.scene) > _FAR_OFF)

@@ -99,7 +99,8 @@ def test_a_thin_rule_survives_salt_and_pepper():
 
 
 def test_sensitivity_acts_with_no_detector_named():
-    low, usual, high = (restore.denoise(clumped(grey_photo(), 250), sensitivity=s).changed for s in (0.5, 1, 2))
+    noisy = rescaled(salted(grey_photo(), 0.05), 0.8)
+    low, usual, high = (restore.denoise(noisy, sensitivity=s).changed for s in (0.5, 1, 2))
     assert low < usual < high
 
 
@@ -116,7 +117,7 @@ def test_the_parts_of_a_tile_leave_no_seams():
 def test_clipped_highlights_stay_white_under_dense_mixed_noise():
     clean = np.clip(ndimage.gaussian_filter(colour_photo(), (2, 2, 0)) + np.linspace(0, 400, 200)[:, None], 0, 255)
     noisy = salted(randomised(clean.astype(np.uint8), 0.2, seed=1), 0.6)
-    assert restore.denoise(noisy).image[:, 160:].mean() > 250
+    assert restore.denoise(noisy).image[:, 160:].mean() > 254
 
 
 def test_the_weights_stay_small():

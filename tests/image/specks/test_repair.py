@@ -34,6 +34,13 @@ def test_random_values_on_print():
     assert decibels(restore.denoise(noisy).image, text_page()) > decibels(noisy, text_page()) + 4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clear_sky_is_not_taken_for_paper_with_specks_of_ink(seed):
+    clean = np.vstack([np.full((200, 200, 3), (255, 255, 235), np.uint8), colour_photo()[:60, :200]])
+    sky = restore.denoise(randomised(clean, 0.2, seed=seed)).image[:190]
+    assert abs(sky.astype(int) - clean[:190]).max() < 64
+
+
 @pytest.mark.parametrize("density", [0.01, 0.05])
 def test_coloured_specks_beside_black_print_go(density):
     clean = np.dstack([text_page()] * 3)

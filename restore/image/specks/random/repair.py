@@ -16,13 +16,21 @@ from restore.image.specks.random.posterior import Impulses
 from restore.image.specks.random.trust import weigh
 from restore.image.specks.survey import Survey
 
-_IN_CLIPPED_AREAS = 0.01  # a likelihood below that of a well predicted sample
+_IN_CLIPPED_AREAS = 0.003  # a likelihood below that of a well predicted sample; best on the training pictures
+_TOO_DENSE = 0.5  # beyond this density the network takes some impulses for strokes
 _PAPER_SHARE, _PAPER_RANGE, _INK = 0.6, 12.0, 64.0  # the last two are in grey levels
+_STROKE_SHARE = 0.1  # of all that is not flat ground; the training photographs with much sky stay below it
 
 
 def benefit_of_doubt(odds: np.ndarray, density: float) -> np.ndarray:
     """A factor below 1 where the network finds damage far less likely than the noise's rate, as on thin strokes."""
+    if density > _TOO_DENSE:
+        return np.ones_like(odds)
     return np.exp(np.clip(odds - np.float32(np.log(density / (1 - density)) - 2), -8, 0))
+
+
+def _strokes(scene: np.ndarray) -> np.ndarray:
+    return abs(scene - ndimage.median_filter(scene, 7, axes=(-2, -1))) > _INK
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class RandomRepairer:
     """For each channel and level, how well an impulse explains it."""
     sensitivity: float
     on_paper: bool
-    """Most of the page is a flat ground."""
+    """Most of the page is a flat ground, with thin strokes on it."""
 
     @classmethod
     def learn(cls, survey: Survey, settings: Settings) -> Self:
@@ -40,7 +48,8 @@ class RandomRepairer:
         likelihoods = rates.values * rarity(survey.windows.swapaxes(0, 1), rates)
         scene = survey.seen.scene
         flat = (abs(scene - np.median(scene, (2, 3), keepdims=True)) < _PAPER_RANGE).all(1)
-        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity, bool(flat.mean() > _PAPER_SHARE))
+        on_paper = flat.mean() > _PAPER_SHARE and _strokes(scene).any(1).sum() > _STROKE_SHARE * np.sum(~flat)
+        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity, bool(on_paper))
 
     @property
     def density(self) -> float | None:
@@ -64,8 +73,7 @@ class RandomRepairer:
 
     def _ink(self, scene: np.ndarray, odds: np.ndarray) -> np.ndarray:
         """Above 0 beside the strokes of the network's scene, and higher where it trusts the sample."""
-        strokes = abs(scene - ndimage.median_filter(scene, 7, axes=(1, 2))) > _INK
-        beside = ndimage.maximum_filter(strokes, 3, axes=(1, 2))
+        beside = ndimage.maximum_filter(_strokes(scene), 3, axes=(1, 2))
         if len(scene) == 3 and self.rates.together < 0.5:
             beside &= beside.sum(0) == 1  # a stroke in several channels vouches for itself
         return beside * (2 * np.exp(np.clip(-odds, -3, 1)))

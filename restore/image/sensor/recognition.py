@@ -20,6 +20,7 @@ _GLANCE, _SAMPLES = 1 << 11, 1 << 14
 
 # Shares of the sites.
 _DENSE = 0.03  # of impulses: up to here, nearly all of them stand apart, and a frame's own detectors find them
+_PLAINLY_DENSE = 0.1
 _SPECKS = 0.003  # labels one pixel in size are fewer
 _PLATEAUS = 0.8  # of equal neighbours, in labels
 _CUT_OFF = 0.25  # at the floor: more than grain puts there in a picture's shadows
@@ -65,6 +66,8 @@ def _kind(channel: Channel, levels: Range, period: int) -> Kind:
     is_mosaic = (period == 2 or (is_deep and period > 1)) and len(np.unique(glance.centres)) >= _MOSAIC_VALUES
     if not (is_deep or is_mosaic or _is_flat(glance) or glance.is_white or _is_sky(glance, levels)):
         return Kind.PICTURE
+    if not is_deep and sum(map(glance.impulses_at, glance.bounds)) > _PLAINLY_DENSE and not _is_flat(glance):
+        return Kind.PICTURE  # as the larger sample would find, at eight times the cost
     sample = Sample(*channel.sample(_SAMPLES, square(1, period)))
     if _is_mask(sample, levels, channel.samples.dtype) or _is_labels(sample, channel, is_deep):
         return Kind.LABELS

@@ -37,9 +37,8 @@ class Guarded:
             return found
         shift = odds_shift(self.sensitivity)
         spared = where[_place_odds(planes, where) + shift < 0]
-        if (
-            spared.size and self.rates.density >= _IN_EVERY_PLACE
-        ):  # beside solid black, noise can pass for a clean place
+        # Beside solid black, noise can pass for a clean place.
+        if spared.size and self.rates.density >= _IN_EVERY_PLACE:
             spared = spared[_sample_odds(planes, spared) + shift < _SURELY_SOUND]
         if not spared.size:
             return found
@@ -52,16 +51,16 @@ class Guarded:
 
         Under light noise it would cost more than all the rest, so there it sees only the blocks with a masked stroke.
         """
+        if self.rates.density > LIGHT:
+            odd = self._unlike_noise(planes).repeat(_BLOCK, 0).repeat(_BLOCK, 1)
+            return np.flatnonzero(mask & odd[: mask.shape[1], : mask.shape[2]])
         where = np.flatnonzero(mask)
         pixels = where % planes[0].size
-        is_sparse = (
-            self.rates.density < _IN_EVERY_PLACE
-        )  # then a pair or a bump may be noise in a place that looks clean
-        leads = np.ones(len(where), bool)
-        if self.rates.density <= LIGHT:
-            leads = _arms(planes, pixels) >= (2 if is_sparse else 1)
-            if len(planes) > 1:  # in a clipped sky every impulse looks like ink, but hits one channel alone
-                leads &= mask.reshape(len(mask), -1).take(pixels, 1).sum(0) > 1
+        # Under sparse noise a pair or a bump may be noise in a place that looks clean.
+        is_sparse = self.rates.density < _IN_EVERY_PLACE
+        leads = _arms(planes, pixels) >= (2 if is_sparse else 1)
+        if len(planes) > 1:  # in a clipped sky every impulse looks like ink, but hits one channel alone
+            leads &= mask.reshape(len(mask), -1).take(pixels, 1).sum(0) > 1
         if not leads.any():
             return where[leads]
         odd, blocks = self._unlike_noise(planes), tuple(np.array(np.divmod(pixels, planes.shape[2])) // _BLOCK)

@@ -14,7 +14,7 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
-WIDTH = 64
+WIDTH = 32
 
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers omit the first argument, numba's own
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)

@@ -112,4 +112,5 @@ def _session(name: str) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
+    options.enable_mem_pattern = False  # it would keep a buffer for each shape of tile
     return onnxruntime.InferenceSession(weights_path(name).read_bytes(), options, providers=["CPUExecutionProvider"])

@@ -197,7 +197,8 @@ def _specks(case: Case) -> Diagnosis | None:
         damage, repairer, density = "specks", jpeg, jpeg.density
     else:
         damage, repairer, density = "random", (random := RandomRepairer.learn(seen, settings)), random.density
-    detector = SpeckDetector(repairer, settings.sensitivity, settings.polarity, everywhere=not seen.is_noisy)
+    needs_scene = not isinstance(repairer, RandomRepairer) or repairer.needs_scene
+    detector = SpeckDetector(repairer, settings.sensitivity, settings.polarity, not seen.is_noisy, needs_scene)
     soft = repairer is by_network or isinstance(repairer, JpegRepairer)
     return Diagnosis(page, page.scale, "outliers", detector, damage, density, soft=soft)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from restore.image.findings import Findings
 from restore.image.levels import WHITE
-from restore.image.specks.network import Mending, mend_tile, odds_shift
+from restore.image.specks.network import Mending, mend, mend_tile, odds_shift, places_alone
 from restore.image.specks.survey import Survey
 
 Repairer = Callable[[np.ndarray, Mending], Findings]
@@ -29,16 +29,20 @@ class SpeckDetector:
     polarity: str = "both"
     everywhere: bool = False
     """Also take lone specks in places that look clean."""
+    needs_scene: bool = True
+    """Whether the repairer gains by the network's opinion of single samples."""
 
     def __call__(self, planes: np.ndarray) -> Findings:
-        seen, shift = mend_tile(planes), odds_shift(self.sensitivity)
+        sign, is_bilevel = _SIGNS[self.polarity], np.isin(planes, (0, WHITE)).all()
+        ask = mend if self.needs_scene or sign or is_bilevel else places_alone
+        seen, shift = mend_tile(planes, ask), odds_shift(self.sensitivity)
         seen = Mending(seen.scene, seen.odds + shift, seen.place_odds + shift)
         allowed = (seen.place_odds > 0) | self.everywhere & (seen.odds > 0)
-        if sign := _SIGNS[self.polarity]:
+        if sign:
             allowed &= sign * (planes - seen.scene) > 0
         if not allowed.any():
             return Findings(allowed)
-        found = (by_flipping if np.isin(planes, (0, WHITE)).all() else self.repairer)(planes, seen)
+        found = (by_flipping if is_bilevel else self.repairer)(planes, seen)
         return found.within(allowed, planes)
 
 

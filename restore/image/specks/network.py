@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,15 +72,21 @@ def mend(windows: np.ndarray) -> Mending:
     scene, odds = (part[..., :height, :width] for part in outputs)
     if channels == 1:
         scene, odds = (part.mean(1, keepdims=True) for part in (scene, odds))
-    places = _places(answers, windows.shape).odds.repeat(CELL, 1).repeat(CELL, 2)[:, None, :height, :width]
-    return Mending(np.clip(scene * np.float32(WHITE), 0, WHITE), odds, np.broadcast_to(places, windows.shape))
+    places = _at_each_sample(_places(answers, windows.shape), windows.shape)
+    return Mending(np.clip(scene * np.float32(WHITE), 0, WHITE), odds, places)
 
 
-def mend_tile(planes: np.ndarray) -> Mending:
+def places_alone(windows: np.ndarray) -> Mending:
+    """In place of `mend`, for half its cost: the samples stay as they are, and each has the odds of its place."""
+    odds = _at_each_sample(judge(windows), windows.shape)
+    return Mending(windows, odds, odds)
+
+
+def mend_tile(planes: np.ndarray, ask: Callable[[np.ndarray], Mending] = mend) -> Mending:
     """Mend (C, h, w) planes in overlapping parts, since the network needs 0.8 kB for each pixel."""
     result = np.empty((3, *planes.shape), np.float32)
     for part in cut(*planes.shape[1:], side=_PART_SIDE, overlap=_OVERLAP):
-        pieces = [mend(picture[None]) for picture in as_pictures(planes[:, *part.outer])]
+        pieces = [ask(picture[None]) for picture in as_pictures(planes[:, *part.outer])]
         result[..., *part.core] = np.concatenate(pieces, 2)[:, 0, :, *part.inner]
     return Mending(*result)
 
@@ -101,6 +108,10 @@ def _places(answers: np.ndarray, shape: tuple[int, ...]) -> Places:
     kinds[Kind.CLEAN] = 0
     total = kinds.sum(0)
     return Places(top + np.log(total) - logits[Kind.CLEAN], kinds / total)
+
+
+def _at_each_sample(places: Places, shape: tuple[int, ...]) -> np.ndarray:
+    return np.broadcast_to(places.odds.repeat(CELL, 1).repeat(CELL, 2)[:, None, : shape[2], : shape[3]], shape)
 
 
 @cache

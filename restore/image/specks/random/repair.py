@@ -56,6 +56,11 @@ class RandomRepairer:
         """Where impulses are many, some look like the picture and are not flagged."""
         return self.rates.density if self.rates.density > 0.02 else None
 
+    @property
+    def needs_scene(self) -> bool:
+        """Where a photograph's channels are hit apart, they vouch for one another better than the network can."""
+        return self.on_paper or len(self.likelihoods) != 3 or self.rates.together >= 0.5
+
     def __call__(self, planes: np.ndarray, seen: Mending) -> Findings:
         density, _, together, grey = self.rates
         tables = np.broadcast_to(self.likelihoods, (len(planes), self.likelihoods.shape[1]))

@@ -40,7 +40,7 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink:
     trust, predicted = _first_beliefs(planes, impulses)
     intact = 1 - np.prod(1 - trust, axis=0)
     scales = np.full((1 + colour, *intact.shape), 1e9, F32)
-    rounds = 4 if impulses.density < 0.03 else 6 if colour and impulses.density < 0.3 else 8
+    rounds = 4 if impulses.density < 0.03 else 8
     near_rounds = rounds - 1 if colour else rounds // 2  # a pixel's other channels tell more than far neighbours
     for k in range(rounds):
         neighbours = kriging.NEAR if k < near_rounds else kriging.FAR

@@ -30,6 +30,7 @@ _GRAIN = 2.0  # grey levels; a picture with less noise gains nothing from a nois
 _GROWTH = 2.5  # of the variance; clipping and detail make that of added grain seem to double
 _LEVEL = 1.6  # deviations between the darker and brighter levels; noise alone gives 1.35
 _LOUDEST = WHITE / 8  # four deviations either way
+_LOUD, _IN_STEP = 8.0, 0.6  # grey levels, and a share of the pixels; independent channels agree in a quarter
 _MOSAIC_VALUES = 32  # an ordered dither repeats like a mosaic, but has fewer
 _SKY_LEVEL, _SKY_SPREAD = 85, 10  # grey levels: the upper quartile of a sky, and its distance from the lower one
 _RISING = 0.8  # of a sky's outliers
@@ -54,7 +55,15 @@ def recognise(channels: list[Channel], levels: Range) -> Kind:
     for channel in channels:
         if kind is not Kind.PICTURE:
             kind = max(kind, _kind(channel, levels, mosaic_period(channel) if len(channels) == 1 else 1))
-    return kind
+    is_colour = len(channels) == 3 and channels[0].samples.itemsize == 1
+    return Kind.PICTURE if kind is Kind.FRAME and is_colour and _share_loud_noise(channels) else kind
+
+
+def _share_loud_noise(channels: list[Channel]) -> bool:
+    """Each channel counts its own photons, whereas specks that went through JPEG move all three alike."""
+    samples = [Sample(*Channel(channel.samples).sample(_GLANCE, square(1))) for channel in channels]
+    errors = np.array([sample.centres - sample.levels for sample in samples])
+    return bool(np.median(abs(errors)) > _LOUD and np.mean(np.ptp(np.sign(errors), axis=0) == 0) > _IN_STEP)
 
 
 def _kind(channel: Channel, levels: Range, period: int) -> Kind:

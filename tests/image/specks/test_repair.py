@@ -144,6 +144,18 @@ def test_jpeg_of_a_calm_picture_beats_the_best_median_at_any_brightness(level):
     assert decibels(restore.denoise(noisy, quantization=tables).image, clean) > best_median(noisy, clean) + 2
 
 
+def test_light_noise_in_a_coarse_colour_jpeg():
+    noisy = compressed(salted(colour_photo(), 0.05), 60)[0]
+    assert decibels(restore.denoise(noisy).image, colour_photo()) > 26.3  # 25.7 without the network's estimate
+
+
+@pytest.mark.parametrize("quality", [65, 75])
+def test_specks_in_a_dim_decoded_jpeg_are_not_taken_for_photon_noise(quality):
+    clean = np.broadcast_to((10 + 170 * np.linspace(0, 1, 160) ** 2)[:, None, None], (160, 160, 3)).astype(np.uint8)
+    noisy = compressed(salted(clean, 0.1), quality)[0]
+    assert decibels(restore.denoise(noisy).image, clean) > best_median(noisy, clean)
+
+
 def test_jpeg_of_a_colour_picture_whose_channels_were_hit_together():
     clean = colour_photo()
     hits = salted(np.full((*clean.shape[:2], 1), 128), 0.3)

@@ -68,7 +68,11 @@ class JpegRepairer:
         guess = planes + (replacement + trust * (level - replacement) - observed)
         if not (mask := np.broadcast_to(trust < 0.5, planes.shape)).any():
             return Findings(mask)
-        return _with_ringing(decoded, mask, self._polish(planes, level, impulses, trust, guess))
+        result = self._polish(planes, level, impulses, trust, guess)
+        if self.smear.kind == "blended":  # under light noise the network errs about as much, but in other places
+            result += F32(max(0.6 - 1.5 * self.density, 0)) * (seen.scene - result)
+        near = ndimage.maximum_filter(trust < 0.5, 2 * _RINGING_REACH + 1)
+        return _with_ringing(decoded, mask, np.where(near, result, planes))
 
     @property
     def _grain(self) -> float:
@@ -129,7 +133,7 @@ class JpegRepairer:
     def _polish(
         self, planes: np.ndarray, level: np.ndarray, impulses: np.ndarray, trust: np.ndarray, filled: np.ndarray
     ) -> np.ndarray:
-        """Clean the blocks that an impulse can have disturbed, and leave the rest as they are."""
+        """Remove the ringing from the luma, and the impulses' traces from the chroma."""
         blended = self.smear.kind == "blended"
         threshold = 2 + 0.5 * self.compression.deviation + blended * 1.5 * _BLUE * self._channel_noise
         result = dering(level, luma(filled), impulses, trust, self.compression, threshold)[None]
@@ -141,7 +145,7 @@ class JpegRepairer:
             components = mix(YCC, planes)
             result = self._unblend(components, result) if blended else self._recolour(components, result, trust)
             result = mix(RGB, result)
-        return np.where(ndimage.maximum_filter(trust < 0.5, 2 * _RINGING_REACH + 1), result, planes)
+        return result
 
     def _unblend(self, components: np.ndarray, clean_luma: np.ndarray) -> np.ndarray:
         """Amid dense noise hardly a pixel is spared, and the mean of many says more than a choice among them."""

@@ -4,6 +4,8 @@ import logging
 import os
 import signal
 import sys
+import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -115,3 +117,28 @@ def test_every_job_gets_its_turn_and_cores_are_never_oversubscribed(sizes, cores
         running.append((each, threads))
         assert sum(threads for _, threads in running) <= cores
         assert len(running) == 1 or sum(held.samples for held, _ in running) * 3 < gigabytes * GIGABYTE
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+def test_a_signal_that_is_handled_late_stops_the_run_while_its_job_is_silent():
+    """As when a compiling thread holds the interpreter for longer than the runner waits."""
+    returned, events = threading.Event(), Recorder()
+
+    class Silent(Obedient):
+        def run(self, job, place):
+            time.sleep(0.03)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+            returned.wait(20)
+            return Outcome()
+
+    def handle(*_):
+        time.sleep(0.3)
+        events.wants_to_stop = lambda: True
+
+    previous = signal.signal(signal.SIGUSR1, handle)
+    try:
+        run_locally(Silent(), {0: job(1000)}, events, cores=1)
+    finally:
+        returned.set()
+        signal.signal(signal.SIGUSR1, previous)
+    assert not events

@@ -62,7 +62,7 @@ def run_on_cluster(client: Any, task: Task, jobs: dict[int, Job], listener: List
     waiting = deque(jobs)
     suspects: deque[int] = deque()
     running: dict[Any, int] = {}
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    done: queue.Queue[Any] = queue.Queue()
     capacity, alone, patience = _capacity(client), None, _VISIBLE_SECONDS
 
     def submit(number: int) -> None:

@@ -24,13 +24,14 @@ from restore.formats.atomic import discard_temporary
 _WAKE_SECONDS = 0.1
 _STOP_SECONDS = 0.7
 
-Events = queue.SimpleQueue[Event | BaseException]
+# Not SimpleQueue: if a signal is handled after its timeout has run out, it waits for ever.
+Events = queue.Queue[Event | BaseException]
 
 
 def run_locally(task: Task, jobs: dict[int, Job], listener: Listener, *, cores: int, verbose: bool = False) -> None:
     """Run `jobs`, keyed by their numbers, until all have finished or the listener wants to stop."""
     budget = Budget(list(jobs.values()), cores, usable_memory(), task.cost)
-    events: Events = queue.SimpleQueue()
+    events: Events = queue.Queue()
     crew = _Processes(task, events, verbose) if budget.worth_processes else _Threads(task, events)
     waiting = deque(jobs)
 

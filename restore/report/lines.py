@@ -56,10 +56,17 @@ def _denoise_parts(record: Record) -> list[str]:
 
 
 def _repairs(record: Record) -> str:
-    noise = f"{cell('density', record['density'])} {'simulated noise' if record['simulated'] else 'noise'}"
-    found = "on the mask" if record["detector"] == "mask" else noise
-    done = f"{_samples(record['repaired'])} repaired by {record['method']} ({found})"
+    done = f"{_samples(record['repaired'])} repaired by {record['method']} ({_found(record)})"
     return f"{done if record['repaired'] else 'grain smoothed'} in {record['seconds']:.2f} s"
+
+
+def _found(record: Record) -> str:
+    if record["detector"] == "mask":
+        return "on the mask"
+    share = cell("density", record["density"])
+    if record["damage"] == "specks":  # a spread speck covers many samples, so the share is no noise density
+        return f"specks over {share} of the picture"
+    return f"{share} {'simulated noise' if record['simulated'] else 'noise'}"
 
 
 def _nothing_repaired(record: Record) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from skimage import data
 from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structural_similarity
 
 import restore
@@ -209,6 +210,15 @@ def test_wrong_usage_names_the_flag_and_does_nothing(words):
     save("a.png")
     assert words.split()[0] in run(f"denoise a.png {words}", code=2).stderr
     assert files() == ["a.png"]
+
+
+def test_the_line_calls_a_share_noise_only_where_it_is_a_density():
+    damaged = restore.add_noise(data.camera()[64:192, 192:320], 0.05, seed=1)
+    save("exact.png", damaged)
+    Image.fromarray(damaged).resize((192, 192), Image.Resampling.BICUBIC).save("enlarged.png")
+    assert "% noise)" in run("denoise exact.png").stdout
+    line = run("denoise enlarged.png").stdout
+    assert "(specks over " in line and "noise)" not in line
 
 
 def test_a_pipe_carries_the_picture_and_the_lines_go_to_stderr():

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from skimage import data
 from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structural_similarity
 
 import restore
 from tests.cli.driving import COMMAND, clean, files, load, noisy, records, run, save
+from tests.image.specks.damage import rescaled
 
 COMMON_KEYS = ["input", "output", "status", "seconds", "error"]
 
@@ -213,9 +213,9 @@ def test_wrong_usage_names_the_flag_and_does_nothing(words):
 
 
 def test_the_line_calls_a_share_noise_only_where_it_is_a_density():
-    damaged = restore.add_noise(data.camera()[64:192, 192:320], 0.05, seed=1)
+    damaged = noisy(128, 0.05)
     save("exact.png", damaged)
-    Image.fromarray(damaged).resize((192, 192), Image.Resampling.BICUBIC).save("enlarged.png")
+    save("enlarged.png", rescaled(damaged, 1.5))
     assert "% noise)" in run("denoise exact.png").stdout
     line = run("denoise enlarged.png").stdout
     assert "(specks over " in line and "noise)" not in line

@@ -13,11 +13,15 @@ import restore
 
 PACKAGE = Path(restore.__file__).parent
 LAYERS = [
-    {"errors", "compiled", "cores"},
+    {"errors", "compiled", "cores", "origin", "results"},
     {"solvers"},
-    {"sparse"},
+    {"presets"},
+    {"options"},
+    {"missing", "sparse"},
     {"image", "series", "formats"},
-    {"arrays", "batch", "bench", "report"},
+    {"sensing"},
+    {"api", "arrays"},
+    {"batch", "bench", "report"},
     {"cli"},
     {"__main__"},
 ]

@@ -122,3 +122,44 @@ def test_a_change_in_the_file_of_a_called_kernel_is_noticed(compiles, tmp_path):
     for factor in ("2", "1 + 1"):
         (tmp_path / "helper.py").write_text(helper.format(factor))
         assert compiles()
+
+
+def test_a_change_in_an_imported_constant_is_noticed(compiles, tmp_path):
+    (tmp_path / "job.py").write_text("from helper import SPARE\n" + SCRIPT.replace("2 * x", "2 * x + 0 * SPARE"))
+    for spare in (1, 10):
+        (tmp_path / "helper.py").write_text(f"SPARE = {spare}")
+        assert compiles()
+
+
+def test_another_version_of_numba_or_llvmlite_compiles_anew(compiles, tmp_path):
+    assert compiles()
+    for change in ("fallback.numba_version = lambda: '0.61.99'", "llvmlite.__version__ += '.1'"):
+        (tmp_path / "job.py").write_text(f"import llvmlite\nfrom restore.compiled import fallback\n{change}\n{SCRIPT}")
+        assert compiles()
+
+
+NESTED = """
+import sys
+import numpy as np
+from restore.compiled import fallback, inlined, kernel
+fallback.numba_version = lambda: "9.0.0"
+
+@inlined
+def twice(x):
+    return x + x
+
+@kernel
+def total(values):
+    return twice(values[0]) + values[1]
+
+print(total(np.array([200, 100], np.uint8)), "restore.compiled.compiler" in sys.modules)
+"""
+
+
+@pytest.mark.parametrize("is_disabled", ["0", "1"])
+def test_an_unknown_numba_and_a_disabled_one_use_no_private_names(tmp_path, is_disabled):
+    (tmp_path / "job.py").write_text(NESTED)
+    variables = os.environ | {"NUMBA_DISABLE_JIT": is_disabled, "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, tmp_path / "job.py"], env=variables, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("500 False\n", "")
+    assert bool(list(tmp_path.rglob("*total*.nbc"))) == (is_disabled == "0")

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from restore.compiled import fallback
 from restore.compiled.arguments import Signature, describe
 from restore.compiled.disk_cache import CacheEntry, file_digest
 
@@ -46,6 +47,8 @@ class Kernel:
         _kernels.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
+        if fallback.is_needed():
+            return fallback.call(self, arguments)
         values: list[Any] = []
         signature = describe(arguments, values)
         return (self._loaded.get(signature) or self._load(signature))(*values)
@@ -55,7 +58,7 @@ class Kernel:
 
         with _lock:
             if signature not in self._loaded:
-                entry = CacheEntry(self.function, signature, machine.identity())
+                entry = CacheEntry(self.function, signature, f"{fallback.numba_version()} {machine.identity()}")
                 if (code := entry.read()) is None:
                     code = _compiler()(self, signature, entry.symbol, list(_kernels))
                     entry.write(code)
@@ -65,7 +68,7 @@ class Kernel:
 
 @cache
 def _compiler() -> Callable[..., bytes]:
-    log.info("compiling kernels for this machine; later runs start at once")
+    log.info("compiling what this job needs, once for this machine; `restore compile` does that for all jobs")
     from restore.compiled.compiler import compile_kernel
 
     return compile_kernel

@@ -2,7 +2,7 @@
 
 numba translates each function to LLVM's language. Left to itself it would optimise and assemble each, and then again
 within every caller. Here that is done once, for the kernel as a whole, in half the time. This takes private names of
-numba's, so pyproject.toml pins the versions that were tried.
+numba's, so it is used only with the versions that `fallback` lists as tried.
 """
 
 import contextlib

@@ -18,14 +18,17 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from restore import __version__
+import numpy as np
+
+_CONSTANTS = (int, float, tuple, np.generic, np.ndarray)
 
 
 class CacheEntry:
-    def __init__(self, function: Callable[..., Any], signature: object, processor: str) -> None:
+    def __init__(self, function: Callable[..., Any], signature: object, tools: str) -> None:
+        """`tools` names the processor, and the versions of numba and llvmlite."""
         source = Path(function.__code__.co_filename)
-        variant = repr((function.__module__, function.__qualname__, signature, processor, sys.version))
-        self._label = repr((variant, sorted(map(file_digest, _source_files(function))), __version__)).encode()
+        variant = repr((function.__module__, function.__qualname__, signature, tools, sys.version))
+        self._label = repr((variant, _ingredients(function), _fields(signature))).encode()
         self._name = f"{source.stem}.{_digest(variant.encode())}.kernel"
         self._folder = _folder_for(source.parent, os.environ.get("NUMBA_CACHE_DIR"))
         self.symbol = f"kernel_{_digest(self._label)}"
@@ -63,18 +66,38 @@ def _digest(content: bytes) -> str:
     return hashlib.blake2b(content, digest_size=8).hexdigest()
 
 
-def _source_files(function: Callable[..., Any]) -> set[str]:
-    """Its own file, the compiler's, and those of the decorated functions that it may call, which are compiled in."""
-    files, waiting = {str(Path(__file__).with_name(name)) for name in ("compiler.py", "machine.py")}, [function]
-    while waiting:
-        each = waiting.pop()
-        if each.__code__.co_filename not in files:
-            files.add(each.__code__.co_filename)
-            inner = (
-                getattr(value, "__wrapped__", None) for value in list(each.__globals__.values()) if callable(value)
-            )
-            waiting += [found for found in inner if inspect.isfunction(found)]
-    return files
+def compiled_in(function: Callable[..., Any]) -> list[Callable[..., Any]]:
+    """It, and the decorated functions that it calls, however indirectly."""
+    found = [function]
+    for each in found:
+        called = (getattr(value, "__wrapped__", None) for value in _globals_used(each) if callable(value))
+        found += [inner for inner in dict.fromkeys(called) if inspect.isfunction(inner) and inner not in found]
+    return found
+
+
+def _globals_used(function: Callable[..., Any]) -> list[Any]:
+    """Those that it names, and the members that it names of any module among them."""
+    codes = [function.__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    names = [name for code in codes for name in code.co_names]
+    values = [function.__globals__.get(name) for name in names]
+    return values + [vars(module).get(name) for module in filter(inspect.ismodule, values) for name in names]
+
+
+def _ingredients(function: Callable[..., Any]) -> list[str]:
+    """Digests of the compiler's files, of the functions' files, and of their constants, which may be imported."""
+    functions = compiled_in(function)
+    files = {str(Path(__file__).with_name(name)) for name in ("arguments.py", "compiler.py", "machine.py")}
+    files |= {each.__code__.co_filename for each in functions}
+    used = (value for each in functions for value in _globals_used(each))
+    constants = [v.tobytes() if isinstance(v, np.ndarray) else v for v in used if isinstance(v, _CONSTANTS)]
+    return [*sorted(map(file_digest, files)), _digest(repr(constants).encode())]
+
+
+def _fields(kind: object) -> object:
+    """The field names of each named tuple in a signature."""
+    return [_fields(part) for part in kind] if isinstance(kind, tuple) else getattr(kind, "_fields", None)
 
 
 @cache

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import llvmlite
 import numpy as np
 from llvmlite import binding as llvm
 
@@ -21,8 +22,8 @@ RESULT_FORMATS = {"f": "d", "i": "q", "u": "Q", "b": "?7x"}
 
 
 def identity() -> str:
-    """All about this machine that the code depends on."""
-    return " ".join((llvm.get_process_triple(), *_processor()))
+    """All about this machine and its LLVM that the code depends on."""
+    return " ".join((llvmlite.__version__, llvm.get_process_triple(), *_processor()))
 
 
 def target_machine() -> llvm.TargetMachine:

@@ -4,14 +4,45 @@ A model is its `taps`, the filter (1, a₁, …, aₚ) that turns a signal into 
 interpolation is that of Janssen, Veldhuis and Vries (1986), doi:10.1109/TASSP.1986.1164824.
 """
 
+import itertools
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
 from restore.series.runs import edges_of
 
+MARGIN = 192  # samples on each side that a stretch sees, but does not judge
+_ORDER, _SAMPLES_PER_TAP = 32, 16
+_SHORTEST_STRETCH, _LONGEST_STRETCH = 4096, 24576  # each stretch has taps of its own; long ones cost less
 _FIT_RIDGE = 1e-11  # as a share of the power: white noise 110 dB down, without which a pure tone is singular
 _FILL_RIDGE = 1e-14  # as a share of the diagonal: just above the rounding of a Cholesky factorisation
+
+
+def order_for(length: int) -> int:
+    return min(max(1, length // _SAMPLES_PER_TAP), _ORDER)
+
+
+def stretches(length: int) -> Iterator[tuple[int, int]]:
+    count = math.ceil(length / min(max(length / 8, _SHORTEST_STRETCH), _LONGEST_STRETCH))
+    return itertools.pairwise(length * number // count for number in range(count + 1))
+
+
+def refill_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The values for a mask of a few short runs, as clicks get them."""
+    values, order = [np.empty(0)], order_for(len(signal))
+    for first, last in stretches(len(signal)):
+        if mask[first:last].any():
+            start = max(0, first - MARGIN)
+            samples, gaps = signal[start : last + MARGIN].astype(float), mask[start : last + MARGIN]
+            mean, places = samples[~gaps].mean(), np.flatnonzero(gaps)
+            samples = np.where(gaps, 0, samples - mean)
+            taps = fit_taps(samples, order, clear_of(places, len(samples), order))
+            refilled = Interpolator(places, len(samples), order).refill(samples, taps)
+            values.append(mean + refilled[first - start : last - start][mask[first:last]])
+    return np.concatenate(values)
 
 
 def fit_taps(signal: np.ndarray, order: int, trusted: np.ndarray | None = None) -> np.ndarray:

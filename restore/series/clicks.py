@@ -4,38 +4,57 @@ An autoregression predicts each sample from those before it. A click is a run wh
 the prediction error than is usual there, and leaves the error after it as calm as before.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from restore.series.autoregression import Interpolator, clear_of, fit_taps
-from restore.series.block import MARGIN, Block
+from restore.results import Verdict
+from restore.series.autoregression import MARGIN, order_for, stretches
+from restore.series.kinds import Patch, Study
+from restore.series.signals import Block, Signals
+from restore.series.stretch import Stretch
 from restore.series.events import Search
 from restore.series.recurrence import recurring
 from restore.series.runs import joined_runs, run_numbers
 
-_ORDER, _SAMPLES_PER_TAP = 32, 16
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 4096, 24576  # each block has taps of its own; long ones cost less
+_LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
+_FEWEST_SAMPLES = 8
 _CHANGES_SAMPLED = 100_000
 _FLICKERS = 8  # changes of one size that show it to be the recorder's step
 _BOLD = 2.0  # the sensitivity from which events that recur are removed too
 
 
+def study(signals: Signals, asked: bool) -> Study:
+    search, notices = Search(signals.options.sensitivity, signals.options.polarity, spares=not asked), []
+    if signals.is_sound:
+        longest = np.clip((signals.origin.rate or 0) * _LONGEST_IN_SOUND, search.longest, _MOST_SAMPLES)
+        search = replace(search, longest=int(longest), abrupt=False)
+
+    def repair(block: Block, channel: int) -> Patch:
+        # A fill is calmer than the signal, so the usual error comes out too low.
+        calmer = math.sqrt(1 - block.gaps[:, channel].mean())
+        places, values, spared = find_clicks(block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer))
+        if spared >= 3:
+            notices.append(f"{spared:,} spikes recur like a beat, so they were kept. --sensitivity 2 removes them.")
+        return Patch(places, values)
+
+    return Study([Verdict.CERTAIN] * signals.channels, repair, notices)
+
+
 def find_clicks(signal: np.ndarray, search: Search) -> tuple[np.ndarray, np.ndarray, int]:
     """The places of the clicks, the values to refill them with, and how many more were spared because they recur."""
     low, high = float(signal.min()), float(signal.max())
-    if len(signal) < _SAMPLES_PER_TAP // 2 or low == high:
+    if len(signal) < _FEWEST_SAMPLES or low == high:
         return np.empty(0, int), np.empty(0), 0
-    unit, order = max(-low, high), _order_for(len(signal))
+    unit, order = max(-low, high), order_for(len(signal))
     step, found = _rounding_step(signal) / unit, []
-    for first, last in _blocks(len(signal)):
+    for first, last in stretches(len(signal)):
         start, stop = max(0, first - MARGIN), min(len(signal), last + MARGIN)
         padding = MARGIN - (first - start), MARGIN - (stop - last)
         samples = signal[start:stop].astype(float) / unit
         samples = _mirrored(_mirrored(samples, padding[0])[::-1], padding[1])[::-1]
-        block = Block(np.ascontiguousarray(samples), padding, order, step, search)
+        block = Stretch(np.ascontiguousarray(samples), padding, order, step, search)
         block.search()
         onsets = block.onsets() - MARGIN
         block.keep_clicks()
@@ -45,7 +64,7 @@ def find_clicks(signal: np.ndarray, search: Search) -> tuple[np.ndarray, np.ndar
         )
     places, added, onsets = map(np.concatenate, zip(*found, strict=True))
     spared = np.zeros(0, bool)
-    if search.sensitivity < _BOLD and len(places):
+    if search.spares and search.sensitivity < _BOLD and len(places):
         starts, lengths = joined_runs(places)
         firsts, heights = np.searchsorted(places, starts), np.abs(added)
         shaped = (lengths > 2) & (np.minimum.reduceat(heights, firsts) < 0.5 * np.maximum.reduceat(heights, firsts))
@@ -53,21 +72,6 @@ def find_clicks(signal: np.ndarray, search: Search) -> tuple[np.ndarray, np.ndar
         is_click = ~spared[run_numbers(starts, places)]
         places, added = places[is_click], added[is_click]
     return places, signal[places] - unit * added, int(np.count_nonzero(spared))
-
-
-def refill_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The values for a mask of a few short runs, as clicks get them."""
-    values, order = [np.empty(0)], _order_for(len(signal))
-    for first, last in _blocks(len(signal)):
-        if mask[first:last].any():
-            start = max(0, first - MARGIN)
-            samples, gaps = signal[start : last + MARGIN].astype(float), mask[start : last + MARGIN]
-            mean, places = samples[~gaps].mean(), np.flatnonzero(gaps)
-            samples = np.where(gaps, 0, samples - mean)
-            taps = fit_taps(samples, order, clear_of(places, len(samples), order))
-            refilled = Interpolator(places, len(samples), order).refill(samples, taps)
-            values.append(mean + refilled[first - start : last - start][mask[first:last]])
-    return np.concatenate(values)
 
 
 def _mirrored(samples: np.ndarray, count: int) -> np.ndarray:
@@ -78,15 +82,6 @@ def _mirrored(samples: np.ndarray, count: int) -> np.ndarray:
     if np.abs(np.diff(steps)).max() < 0.5 * np.abs(steps).min():
         return np.pad(samples, (count, 0), "reflect", reflect_type="odd")
     return np.pad(samples, (count, 0), "reflect")
-
-
-def _order_for(length: int) -> int:
-    return min(max(1, length // _SAMPLES_PER_TAP), _ORDER)
-
-
-def _blocks(length: int) -> Iterator[tuple[int, int]]:
-    count = math.ceil(length / min(max(length / 8, _SHORTEST_BLOCK), _LONGEST_BLOCK))
-    return itertools.pairwise(length * number // count for number in range(count + 1))
 
 
 def _rounding_step(signal: np.ndarray) -> float:

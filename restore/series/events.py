@@ -34,6 +34,7 @@ class Search:
     polarity: str = "both"
     longest: int = 12
     abrupt: bool = True
+    spares: bool = True
 
 
 class Events:

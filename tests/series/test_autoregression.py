@@ -4,8 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from restore.series.autoregression import Interpolator, fit_taps
-from restore.series.run_search import filtered, raised_near_peaks, sweep
-from restore.series.run_split import split_runs
+from restore.series.run_search import filtered, raised_near_peaks, split_runs, sweep
 
 rng = np.random.default_rng(0)
 SIGNAL = np.sin(0.3 * np.arange(200)) + 0.05 * rng.standard_normal(200)

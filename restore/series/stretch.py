@@ -1,15 +1,13 @@
-"""The search for clicks in one block of a signal, which has an autoregression of its own."""
+"""The search for clicks in one stretch of a signal, which has an autoregression of its own."""
 
 import numpy as np
 from scipy import linalg
 
-from restore.series.autoregression import Interpolator, clear_of, fit_taps, tap_correlation
+from restore.series.autoregression import MARGIN, Interpolator, clear_of, fit_taps, tap_correlation
 from restore.series.events import AROUND, THRESHOLD, Events, Search
-from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, sweep
-from restore.series.run_split import split_runs
+from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, split_runs, sweep
 from restore.series.runs import APART, joined_runs, run_numbers
 
-MARGIN = 192  # samples on each side that a block sees, but does not judge
 _CELL, _CELLS = 32, 7  # the usual error is the median of the medians of so many cells of so many samples
 _MAD_TO_DEVIATION = 1.4826
 _LEAST_SURPRISE = 0.15  # of the largest step nearby: a click is unforeseen, where a tone's edge mostly is foreseen
@@ -23,7 +21,7 @@ _SETTLED, _UNSETTLED_SHARE = 0.6, 0.02  # the last round lowers the usual error 
 _FIRST_FITS, _ROUNDS = 3, 4
 
 
-class Block:
+class Stretch:
     """A stretch of the signal, the `mask` of what is so far taken for its clicks, and what they `added` to it.
 
     `padding` counts the samples at each side that mirror an end of the signal.

@@ -11,12 +11,12 @@ import numpy as np
 
 from restore.results import Verdict
 from restore.series.autoregression import MARGIN, order_for, stretches
-from restore.series.kinds import Patch, Study
-from restore.series.signals import Block, Signals
-from restore.series.stretch import Stretch
 from restore.series.events import Search
+from restore.series.kinds import Patch, Study
 from restore.series.recurrence import recurring
 from restore.series.runs import joined_runs, run_numbers
+from restore.series.signals import Block, Signals
+from restore.series.stretch import Stretch
 
 _LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
 _FEWEST_SAMPLES = 8
@@ -34,7 +34,9 @@ def study(signals: Signals, asked: bool) -> Study:
     def repair(block: Block, channel: int) -> Patch:
         # A fill is calmer than the signal, so the usual error comes out too low.
         calmer = math.sqrt(1 - block.gaps[:, channel].mean())
-        places, values, spared = find_clicks(block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer))
+        places, values, spared = find_clicks(
+            block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer)
+        )
         if spared >= 3:
             notices.append(f"{spared:,} spikes recur like a beat, so they were kept. --sensitivity 2 removes them.")
         return Patch(places, values)

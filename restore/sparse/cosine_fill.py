@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from restore.sparse.bases import transform_length
-from restore.sparse.debias import can_debias
 from restore.sparse.inputs import Settings
 from restore.sparse.methods import LAM_RATIO
 from restore.sparse.recover import solve, summarise
 from restore.sparse.result import Recovery
+from restore.sparse.subproblem import can_debias
 from restore.sparse.trace import Choice, Trace, choose_penalty, hold_outs
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from restore.sparse.operators import Columns, LinearMap, Operator
+from restore.solvers.quadratic import inner
+from restore.sparse.operators import Columns, Operator
 
 
 class Assessment(NamedTuple):
@@ -91,33 +92,6 @@ class Lasso:
         gap = (1 - shrink) ** 2 * misfit + penalty - shrink * inner(x, correlation)
         objective = misfit + penalty
         return Assessment(objective, max(gap, 0.0) / objective if objective else 0.0, correlation)
-
-
-def inner(u: np.ndarray, v: np.ndarray) -> float:
-    """The real inner product, which treats a complex number as a pair."""
-    return float(np.vdot(u, v).real)
-
-
-def soft_threshold(x: np.ndarray, threshold: np.ndarray | float, nonnegative: bool) -> np.ndarray:
-    """Move each entry towards zero by `threshold`: the proximal map of the penalty."""
-    if nonnegative:
-        return np.maximum(x - threshold, 0)
-    if x.dtype.kind == "c":
-        size = np.abs(x)
-        return x * (np.maximum(size - threshold, 0) / np.where(size > 0, size, 1))
-    return x - np.minimum(np.maximum(x, -threshold), threshold)
-
-
-def largest_eigenvalue(normal: LinearMap, like: np.ndarray, steps: int) -> float:
-    """An estimate from below for a positive semidefinite map, by power iteration."""
-    vector = np.random.default_rng(0).standard_normal(like.size).astype(like.dtype)
-    size = math.sqrt(inner(vector, vector))
-    for _ in range(steps):
-        vector = normal(vector / size)
-        size = math.sqrt(inner(vector, vector))
-        if not size > 0:
-            return 1.0
-    return size
 
 
 def _power_of_two(values: np.ndarray) -> float:

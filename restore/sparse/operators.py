@@ -1,14 +1,13 @@
 """The matrix A behind one interface: dense, sparse or matrix-free, and never copied whole to change its type."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-LinearMap = Callable[[np.ndarray], np.ndarray]
+from restore.solvers.quadratic import LinearMap
 
 _BLOCK_ENTRIES = 1 << 16  # converted at a time, so that a block stays in the cache
 _LARGEST_GRAM = 4096
@@ -162,6 +161,37 @@ class Sparse(Operator):
 
     def _adjoint(self, residual: np.ndarray) -> np.ndarray:
         return (self.source.T @ residual.conj()).conj()
+
+
+class Restricted(Operator):
+    """PA, for the projection P that zeroes the rows which are not `kept` and, with `centre`, takes out their mean."""
+
+    def __init__(self, whole: Operator, kept: np.ndarray, centre: bool) -> None:
+        super().__init__(whole.source)
+        self._whole, self._kept, self._centre = whole, kept, centre
+
+    def project(self, measurements: np.ndarray) -> np.ndarray:
+        """Apply P along the last axis."""
+        if self._centre:
+            measurements = measurements - measurements[..., self._kept].mean(axis=-1, keepdims=True)
+        return measurements * self._kept
+
+    def _forward(self, x: np.ndarray) -> np.ndarray:
+        return self.project(self._whole.forward(x))
+
+    def _adjoint(self, residual: np.ndarray) -> np.ndarray:
+        return self._whole.adjoint(self.project(residual))
+
+
+class _RestrictedDense(Restricted, Dense):
+    def _gather(self, indices: np.ndarray, out: np.ndarray) -> None:
+        super()._gather(indices, out)
+        out[:] = self.project(out)
+
+
+def restrict(whole: Operator, kept: np.ndarray, *, centre: bool) -> Restricted:
+    """Centring both A and b is the same as fitting an offset that is not penalised."""
+    return (_RestrictedDense if isinstance(whole, Dense) else Restricted)(whole, kept, centre)
 
 
 def _in_double(values: Any) -> np.ndarray:

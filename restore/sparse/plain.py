@@ -9,9 +9,9 @@ import numpy as np
 
 from restore.solvers.projection import run_projection
 from restore.solvers.projection_rules import PROJECTION_METHODS
+from restore.solvers.quadratic import Penalised, fista_steps, largest_eigenvalue, soft_threshold
 from restore.solvers.results import Iterate, Reason
-from restore.sparse.lasso import Assessment, Lasso, Solution, largest_eigenvalue, soft_threshold
-from restore.sparse.subproblem import Subproblem, fista_steps
+from restore.sparse.lasso import Assessment, Lasso, Solution
 
 _POWER_STEPS = 20
 
@@ -90,7 +90,7 @@ class _Run:
     def by_fista(self, x: np.ndarray, max_iter: int) -> np.ndarray:
         problem = self.problem
         weights = np.full(len(x), problem.lam)
-        whole = Subproblem(self._normal, problem.target, weights, problem.nonnegative, self.curvature)
+        whole = Penalised(self._normal, problem.target, weights, problem.nonnegative, self.curvature)
         steps, iteration = fista_steps(whole, x), 0
         while not self.settled(x, iteration) and iteration < max_iter:
             x, iteration = next(steps)[0], iteration + 1

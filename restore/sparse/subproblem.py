@@ -1,54 +1,35 @@
-"""The lasso on a few columns, and its solvers: the projection methods and restarted FISTA."""
+"""The lasso on a few columns, solved by a projection method or by FISTA; and debiasing, which is that without λ."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.solvers.projection import run_projection
 from restore.solvers.projection_rules import PROJECTION_METHODS
+from restore.solvers.quadratic import Penalised, fista_steps, largest_eigenvalue, minimise_on_face
 from restore.solvers.results import Iterate, Reason
-from restore.sparse.faces import minimise_on_face
-from restore.sparse.lasso import Lasso, inner, largest_eigenvalue, soft_threshold
-from restore.sparse.operators import Columns, LinearMap
+from restore.sparse.lasso import Lasso
+from restore.sparse.operators import Columns
 
 _NORM_MARGIN = 1.1
 _DAMPING = 0.75  # the projection methods try a step of 1 first, which overshoots on the undamped equation
 _ROUNDING = 4 * np.finfo(float).eps
 _PATIENCE = 1000  # iterations without a new best error, after which rounding is taken to have the last word
 _PACE_WINDOW, _PACE_GAIN = 15, 3.0  # a projection method stalls when its error falls less than this in a window
+_LARGEST_SHARE = 0.75  # with k unknowns and m measurements, least squares multiplies the noise's power by k / (m − k)
+_REFIT_ACCURACY = 1e-7  # as a share of λ, which is the size of the bias
+_REFIT_ITERATIONS = 1000
 
 
-@dataclass(frozen=True)
-class Subproblem:
-    """min ½ zᴴGz − Re(targetᴴz) + Σ weights·|z|, where G is `normal`."""
-
-    normal: LinearMap
-    target: np.ndarray
-    weights: np.ndarray
-    nonnegative: bool
-    curvature: float  # about ‖G‖
-    gram: np.ndarray | None = None
-
-    @classmethod
-    def on(cls, columns: Columns, problem: Lasso, lam: float, method: str) -> Self:
-        """In z = norms·x, which gives G a unit diagonal however the columns of A are scaled."""
-        normal, gram = columns.normal, columns.gram
-        if problem.nonnegative and problem.operator.is_complex:
-            normal, gram = (lambda z: columns.normal(z).real), None if gram is None else gram.real
-        target = problem.target[columns.indices] / columns.norms
-        power_steps = 2 if method == "fista" else 6  # FISTA corrects the estimate as it goes
-        curvature = _NORM_MARGIN * largest_eigenvalue(normal, target, power_steps)
-        return cls(normal, target, lam / columns.norms, problem.nonnegative, curvature, gram)
-
-    def step(self, z: np.ndarray, gradient: np.ndarray, curvature: float) -> np.ndarray:
-        """A proximal gradient step. Its fixed points are the solutions."""
-        return soft_threshold(z - gradient / curvature, self.weights / curvature, self.nonnegative)
-
-    def step_from(self, z: np.ndarray) -> np.ndarray:
-        return self.step(z, self.normal(z) - self.target, self.curvature)
+def on_columns(columns: Columns, problem: Lasso, lam: float, method: str) -> Penalised:
+    """In z = norms·x, which gives G a unit diagonal however the columns of A are scaled."""
+    normal, gram = columns.normal, columns.gram
+    if problem.nonnegative and problem.operator.is_complex:
+        normal, gram = (lambda z: columns.normal(z).real), None if gram is None else gram.real
+    target = problem.target[columns.indices] / columns.norms
+    power_steps = 2 if method == "fista" else 6  # FISTA corrects the estimate as it goes
+    curvature = _NORM_MARGIN * largest_eigenvalue(normal, target, power_steps)
+    return Penalised(normal, target, lam / columns.norms, problem.nonnegative, curvature, gram)
 
 
 class Outcome(NamedTuple):
@@ -60,7 +41,7 @@ class Outcome(NamedTuple):
 class _Progress:
     """Follows the error: the largest violation of the optimality conditions, in units of what is allowed."""
 
-    def __init__(self, problem: Subproblem, allowed: np.ndarray | float) -> None:
+    def __init__(self, problem: Penalised, allowed: np.ndarray | float) -> None:
         self._per_allowed = 1 / np.maximum(allowed, _ROUNDING * np.abs(problem.target).max())
         self._best: list[float] = []
 
@@ -74,7 +55,7 @@ class _Progress:
 
 
 def solve_by_projection(
-    problem: Subproblem, start: np.ndarray, allowed: np.ndarray | float, max_iter: int, method: str, *, hasty: bool
+    problem: Penalised, start: np.ndarray, allowed: np.ndarray | float, max_iter: int, method: str, *, hasty: bool
 ) -> Outcome:
     """Solve the monotone equation z − step(z) = 0 until no gradient entry is off by more than `allowed`.
 
@@ -98,7 +79,7 @@ def solve_by_projection(
     return Outcome(z, result.nit, result.success)
 
 
-def solve_by_fista(problem: Subproblem, start: np.ndarray, allowed: np.ndarray | float, max_iter: int) -> Outcome:
+def solve_by_fista(problem: Penalised, start: np.ndarray, allowed: np.ndarray | float, max_iter: int) -> Outcome:
     """Run FISTA to the same test. On an ill-conditioned real problem it is helped by exact solves on the support."""
     progress, z, iterations = _Progress(problem, allowed), start, 0
     gram = problem.gram if start.dtype.kind != "c" else None
@@ -116,27 +97,22 @@ def solve_by_fista(problem: Subproblem, start: np.ndarray, allowed: np.ndarray |
     return Outcome(z, iterations, False)
 
 
-def fista_steps(problem: Subproblem, z: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Yield each iterate, the proximal move that led to it, and the curvature that set the move's length.
+def can_debias(problem: Lasso, x: np.ndarray) -> bool:
+    """Whether the support is small enough for least squares on it to be stable."""
+    equations = len(problem.b) * (2 if problem.nonnegative and problem.operator.is_complex else 1)
+    return bool(np.count_nonzero(x) <= _LARGEST_SHARE * equations)
 
-    This is FISTA (Beck and Teboulle, 2009) with the gradient restart of O'Donoghue and Candès (2015). The gradient
-    is affine, so one product per step serves both the extrapolation and the test of the step's length.
-    """
-    gradient = problem.normal(z) - problem.target
-    ahead, ahead_gradient, momentum, curvature = z, gradient, 1.0, problem.curvature
-    while True:
-        new = problem.step(ahead, ahead_gradient, curvature)
-        new_gradient, move = problem.normal(new) - problem.target, new - ahead
-        too_long = inner(move, new_gradient - ahead_gradient) > curvature * inner(move, move)
-        if too_long and curvature < 100 * problem.curvature:  # beyond that it is rounding that fails the test
-            curvature *= 1.5
-            continue
-        yield new, move, curvature
-        advance = new - z
-        if inner(move, advance) < 0:
-            momentum = 1.0
-        next_momentum = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-        inertia = (momentum - 1) / next_momentum
-        ahead, ahead_gradient = new + inertia * advance, new_gradient + inertia * (new_gradient - gradient)
-        z, gradient, momentum = new, new_gradient, next_momentum
-        curvature = max(0.97 * curvature, problem.curvature / 100)
+
+def refit(
+    problem: Lasso, x: np.ndarray, support: np.ndarray, known: Columns | None = None, accuracy: float = _REFIT_ACCURACY
+) -> np.ndarray:
+    """The best fit to b that is zero outside `support`, and non-negative if the problem is. It starts from x."""
+    if known is not None:
+        support = known.indices[np.isin(known.indices, support)]
+    columns = problem.operator.columns(support, problem.gain, known)
+    allowed = accuracy * problem.lam / columns.norms
+    least_squares = on_columns(columns, problem, 0.0, "fista")
+    outcome = solve_by_fista(least_squares, x[support] * columns.norms, allowed, _REFIT_ITERATIONS)
+    refitted = np.zeros_like(x)
+    refitted[support] = outcome.z / columns.norms
+    return refitted

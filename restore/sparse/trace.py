@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore.solvers.quadratic import inner
 from restore.sparse.bases import SampledCosines
-from restore.sparse.debias import can_debias, refit
-from restore.sparse.lasso import Lasso, inner
+from restore.sparse.lasso import Lasso
 from restore.sparse.methods import LAM_RATIO
+from restore.sparse.subproblem import can_debias, refit
 from restore.sparse.working_set import solve_on_working_set
 
 _RATIOS = (0.3, 0.1, 0.03, LAM_RATIO, 3e-3, 1e-3, 3e-4, 1e-4)

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from restore.solvers.quadratic import Penalised
 from restore.sparse.lasso import Assessment, Lasso, Solution
-from restore.sparse.subproblem import Subproblem, solve_by_fista, solve_by_projection
+from restore.sparse.subproblem import on_columns, solve_by_fista, solve_by_projection
 
 _FIRST_ADMISSIONS, _LEAST_ADMISSIONS = 150, 100
 _CONTINUATION = 0.1  # a stage's λ, as a share of the strongest pull outside the set
@@ -30,7 +31,7 @@ def solve_on_working_set(
         members, stage, violators = _revise(problem, members, x, assessment, stage)
         accuracy = _accuracy(assessment.gap, violators, tol / 10**idle) if stage == problem.lam else _ROUGH
         columns = problem.operator.columns(members, problem.gain, columns)
-        subproblem = Subproblem.on(columns, problem, stage, solver.method)
+        subproblem = on_columns(columns, problem, stage, solver.method)
         z, reached = solver.solve(subproblem, x[members] * columns.norms, accuracy * subproblem.weights)
         x = np.zeros_like(x)
         x[members] = z / columns.norms
@@ -81,7 +82,7 @@ class _InnerSolver:
         self.iterations = 0
         self.used: dict[str, None] = {}
 
-    def solve(self, problem: Subproblem, start: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, bool]:
+    def solve(self, problem: Penalised, start: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, bool]:
         left = self._max_iter - self.iterations
         if self.method == "fista":
             outcome = solve_by_fista(problem, start, allowed, left)

@@ -6,8 +6,8 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from restore import recover_signal
+from restore.solvers.quadratic import minimise_on_face
 from restore.sparse.bases import SampledCosines
-from restore.sparse.faces import minimise_on_face
 from restore.sparse.inputs import as_operator
 
 rng = np.random.default_rng(0)

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 
 _log = logging.getLogger("restore.formats")
 _subject: ContextVar[str | None] = ContextVar("subject", default=None)
+_swapping = threading.RLock()
 
 
 @contextlib.contextmanager
@@ -20,6 +22,14 @@ def hushed(name: str) -> Iterator[None]:
         _subject.reset(token)
 
 
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """For a short call that warns of damage in metadata that is copied unparsed. Python's filters are shared among
+    threads, so one thread at a time may swap them."""
+    with _swapping, warnings.catch_warnings(action="ignore"):
+        yield
+
+
 def _demote(record: logging.LogRecord) -> bool:
     if (name := _subject.get()) is None:
         return True
@@ -29,6 +39,3 @@ def _demote(record: logging.LogRecord) -> bool:
 
 for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addFilter(_demote)
-
-# Pillow warns of damage in metadata that is copied here unparsed. `catch_warnings` is not safe among threads.
-warnings.filterwarnings("ignore", category=UserWarning, module=r"PIL\.")

@@ -213,3 +213,15 @@ def test_a_tiff_passes_through_a_pipe(noise, tmp_path):
 def test_the_light_modules_import_nothing_heavy():
     script = "import sys; from restore.formats import atomic, containers, names, text; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_no_format_changes_the_whole_process():
+    script = """if True:
+        import importlib, pkgutil, warnings
+        import astropy.io.fits, h5py, imagecodecs, tifffile, PIL.Image, restore.formats
+        before = list(warnings.filters), PIL.Image.MAX_IMAGE_PIXELS
+        for module in pkgutil.walk_packages(restore.formats.__path__, "restore.formats."):
+            importlib.import_module(module.name)
+        assert (warnings.filters, PIL.Image.MAX_IMAGE_PIXELS) == before
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -9,8 +9,8 @@ from PIL import Image, ImageSequence
 from restore.errors import RestoreError
 from restore.formats.images import probe, read_picture, samples_as_written
 from restore.formats.picture import Picture
-from restore.formats.quantization import quantization_tables
 from restore.formats.table import result_extension
+from restore.formats.tiff.page import quantization_tables
 
 # The first row and column of the luminance table in ITU-T T.81, Annex K, which quality 50 uses unscaled.
 ANNEX_K_ROW, ANNEX_K_COLUMN = [16, 11, 10, 16, 24, 40, 51, 61], [16, 12, 14, 14, 18, 24, 49, 72]

@@ -20,8 +20,8 @@ from restore.formats.containers import (
     lost_axes,
     slab_indices,
 )
-from restore.formats.fits.scaling import Scaling
-from restore.formats.fits.units import Unit, read_units, unpacked
+from restore.formats.fits.units import Scaling, Unit, read_units, unpacked
+from restore.formats.library_logs import without_warnings
 from restore.formats.pages import Pages, join
 from restore.formats.picture import Header, Input, Metadata, Picture, colour_of, read_array
 
@@ -40,7 +40,8 @@ class FitsFile:
         if not unit.is_tiled:
             offset, count = unit.data_start + start * height * width * stored.itemsize, (stop - start) * height * width
             return read_array(self.stream, offset, count, stored.newbyteorder(">")).reshape(-1, height, width)
-        section = self._astropy[unit.number].section
+        with without_warnings():  # of cards that are only copied
+            section = self._astropy[unit.number].section
         return join([section[index].reshape(-1, height, width) for index in slab_indices(leading, start, stop)])
 
     @cached_property

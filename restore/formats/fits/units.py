@@ -1,7 +1,8 @@
-"""The header and data units that a FITS file is made of (FITS Standard 4.0, sections 3 and 4).
+"""The header and data units that a FITS file is made of, their scaling and their checksums.
 
-astropy parses and formats single cards. A header is kept as its stored cards, so that a copy alters none of them,
-not even one that breaks the standard.
+See the FITS Standard 4.0, sections 3 and 4 and appendix J. astropy parses and formats single cards. A header is kept as
+its stored cards, so that a copy alters none of them, not even one that breaks the standard. astropy computes checksums
+only for data that it holds whole, so they are computed here.
 """
 
 import contextlib
@@ -11,14 +12,13 @@ import math
 import shutil
 import tempfile
 import textwrap
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, BinaryIO, Self, cast
+from typing import Any, BinaryIO, NamedTuple, Self, cast
 
+import numpy as np
 from astropy.io.fits import Card, VerifyError
-from astropy.utils.exceptions import AstropyWarning
 
 from restore.formats.containers import NoClearPicture
 
@@ -26,7 +26,11 @@ BLOCK, _CARD = 2880, 80
 _END = b"END".ljust(8)
 _COMMENTARY_WIDTH = 72
 
-warnings.filterwarnings("ignore", category=AstropyWarning)  # it would print complaints about cards that are only copied
+STORED_TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
+_FLOAT32_STEPS = 2**22  # so many steps from zero, float32 still resolves a quarter of a step
+_ALL_ONES = 2**32 - 1
+_PIECE = 1 << 22
+_PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,10 @@ class Cards:
         return keyword in self._places
 
     def get(self, keyword: str, default: Any = None) -> Any:
-        if keyword in self:
+        image = self.images[self._places[keyword]] if keyword in self else b""
+        if image.startswith(b"= ", 8):  # of any other card astropy would print a complaint
             with contextlib.suppress(VerifyError):
-                value = Card.fromstring(self.images[self._places[keyword]].decode("latin-1")).value
+                value = Card.fromstring(image.decode("latin-1")).value
                 return value if isinstance(value, str | int | float) else default
         return default
 
@@ -168,3 +173,120 @@ def _axes(cards: Cards, keyword: str) -> tuple[int, ...]:
     if not all(isinstance(length, int) and length >= 0 for length in axes):
         raise ValueError(f"a header has no valid {keyword} cards")
     return tuple(axes)
+
+
+class Scaling(NamedTuple):
+    stored: np.dtype
+    zero: float = 0
+    scale: float = 1
+    blank: int | None = None
+
+    @classmethod
+    def of_unit(cls, unit: Unit) -> Self:
+        stored, cards = np.dtype(STORED_TYPES[unit.bitpix]), unit.cards
+        blank = cards.get("BLANK", cards.get("ZBLANK") if unit.is_tiled else None)
+        has_blank = (
+            stored.kind != "f" and isinstance(blank, int) and np.iinfo(stored).min <= blank <= np.iinfo(stored).max
+        )
+        return cls(stored, cards.get("BZERO", 0), cards.get("BSCALE", 1) or 1, blank if has_blank else None)
+
+    @classmethod
+    def of_type(cls, dtype: np.dtype, nodata: float | None) -> Self:
+        """The standard's way to store `dtype`."""
+        if dtype.kind == "f":
+            return cls(np.promote_types(dtype, np.float32))
+        stored = np.dtype(STORED_TYPES[8 * dtype.itemsize])
+        zero, limits = np.iinfo(dtype).min - np.iinfo(stored).min, np.iinfo(dtype)
+        has_blank = nodata is not None and limits.min <= nodata <= limits.max
+        return cls(stored, zero, 1, int(nodata or 0) - zero if has_blank else None)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the values."""
+        stored = self.stored
+        if (self.zero, self.scale) == (0, 1):
+            return stored
+        if stored.kind == "f":
+            return np.dtype(np.float64)
+        other_sign = np.dtype(f"{'i' if stored.kind == 'u' else 'u'}{stored.itemsize}")
+        if (self.zero, self.scale) == (np.iinfo(other_sign).min - np.iinfo(stored).min, 1):
+            return other_sign
+        steps = abs(self.zero / self.scale) + np.iinfo(stored).max
+        return np.dtype(np.float32 if steps < _FLOAT32_STEPS else np.float64)
+
+    @property
+    def rounds(self) -> bool:
+        """Whether a stored number may fail to come back from its value."""
+        return self.dtype.kind == "f" and (self.zero, self.scale) != (0, 1)
+
+    @property
+    def nodata(self) -> float | None:
+        if self.dtype.kind == "f":
+            return math.nan
+        return None if self.blank is None else self.blank + int(self.zero)
+
+    def values(self, stored: np.ndarray) -> np.ndarray:
+        if not self.rounds:
+            return _with_sign(stored.astype(self.stored, copy=False), self.dtype)
+        values = (stored.astype(np.float64) * self.scale + self.zero).astype(self.dtype, copy=False)
+        if self.blank is not None:
+            values[stored == self.blank] = np.nan
+        return values
+
+    def numbers(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `values`."""
+        if not self.rounds:
+            return _with_sign(values.astype(self.dtype, copy=False), self.stored)
+        numbers = (values.astype(np.float64) - self.zero) / self.scale
+        if self.stored.kind == "f":
+            return numbers.astype(self.stored)
+        limits = np.iinfo(self.stored)
+        numbers = np.rint(numbers).clip(limits.min, math.nextafter(limits.max + 1, 0))
+        if self.blank is not None:
+            numbers[numbers == self.blank] += 1 if self.blank < limits.max else -1
+        return np.nan_to_num(numbers, nan=self.blank or 0).astype(self.stored)
+
+
+def _with_sign(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Between signed and unsigned, with the lowest staying the lowest. That is a flip of the top bit."""
+    if numbers.dtype == dtype:
+        return numbers
+    return (numbers.view(f"u{dtype.itemsize}") ^ (1 << (8 * dtype.itemsize - 1))).view(dtype)
+
+
+def sum_of(stream: BinaryIO, start: int, stop: int) -> int:
+    """The ones' complement sum of the 32-bit words of whole blocks."""
+    stream.seek(start)
+    return _folded(sum(_sum(stream.read(min(_PIECE, stop - at))) for at in range(start, stop, _PIECE)))
+
+
+def signed(cards: Cards, data_sum: int) -> Cards:
+    """With whichever of the two cards it has brought up to date."""
+    if "DATASUM" in cards:
+        cards = cards.setting("DATASUM", str(data_sum))
+    if "CHECKSUM" not in cards:
+        return cards
+    cards = cards.setting("CHECKSUM", "0" * 16)
+    return cards.setting("CHECKSUM", _as_text(_ALL_ONES - _folded(data_sum + _sum(cards.encoded()))))
+
+
+def _sum(content: bytes) -> int:
+    return int(np.frombuffer(content, ">u4").sum(dtype=np.uint64))
+
+
+def _folded(total: int) -> int:
+    return total and (total - 1) % _ALL_ONES + 1
+
+
+def _as_text(word: int) -> str:
+    """Letters and digits that add `word` to the sum when they replace sixteen zeros."""
+    columns = []
+    for byte in word.to_bytes(4):
+        quarter, rest = divmod(byte, 4)
+        column = [ord("0") + quarter + extra for extra in (rest, 0, 0, 0)]
+        for at in (0, 2):
+            while _PUNCTUATION & set(column[at : at + 2]):
+                column[at], column[at + 1] = column[at] + 1, column[at + 1] - 1
+        columns.append(column)
+    text = bytes(column[row] for row in range(4) for column in columns).decode()
+    return text[-1] + text[:-1]  # the value begins one byte before a word does

@@ -8,8 +8,6 @@ from PIL import Image
 from restore.formats.exif import JPEG_PREFIX, exif_to_write, orientation_in, parse_exif, resolution_in
 from restore.formats.picture import Metadata, Picture, row_bands
 
-Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the one limit
-
 
 def decode(image: Image.Image, mode: str, pages: int = 1) -> tuple[np.ndarray, tuple[float, ...] | None]:
     """(pages, height, width, channels) in `mode`, and each page's milliseconds if there are several."""

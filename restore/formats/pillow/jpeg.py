@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
+from restore.formats.library_logs import without_warnings
 from restore.formats.picture import Colour, Header, Input, Metadata, Picture, Resolution
 from restore.formats.pillow.frames import decode, metadata_in, save_options, to_image
 
@@ -31,12 +32,12 @@ class _JpegDetails(NamedTuple):
 
 
 def inspect(file: Input) -> Header:
-    return _header(JpegImageFile(file.stream))
+    return _header(_open(file.stream))
 
 
 def read(file: Input) -> Picture:
     stream = file.stream
-    image = JpegImageFile(stream)
+    image = _open(stream)
     _header(image).check_size(file.max_pixels)
     scan_start = stream.tell()
     stream.seek(0)
@@ -67,8 +68,13 @@ def degrade(picture: Picture) -> np.ndarray:
     return _samples_of(encoded.getvalue())
 
 
+def _open(stream: BinaryIO) -> JpegImageFile:
+    with without_warnings():
+        return JpegImageFile(stream)
+
+
 def _samples_of(content: bytes) -> np.ndarray:
-    image = JpegImageFile(io.BytesIO(content))
+    image = _open(io.BytesIO(content))
     return decode(image, image.mode)[0]
 
 

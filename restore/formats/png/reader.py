@@ -1,9 +1,11 @@
-"""Read PNG: libpng decodes the samples, and the metadata comes from the chunks."""
+"""Read PNG: libpng decodes the samples, and the metadata and the animation come from the chunks."""
 
 import io
 import struct
 import zlib
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import BinaryIO, NamedTuple, Self
 
 import imagecodecs
 import numpy as np
@@ -11,18 +13,13 @@ import numpy as np
 from restore.errors import RestoreError
 from restore.formats.exif import JPEG_PREFIX, orientation_in, parse_exif
 from restore.formats.picture import Header, Input, Metadata, Picture, Resolution, colour_of, split_alpha
-from restore.formats.png.animation import read_animation
-from restore.formats.png.chunks import (
-    GREY,
-    HAS_ALPHA,
-    XMP_KEYWORD,
-    Chunk,
-    ImageHeader,
-    PngDetails,
-    chunks_before_samples,
-    split_chunks,
-)
 
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+GREY, RGB, PALETTE, HAS_ALPHA = 0, 2, 3, 4
+"""Colour types; the last is a flag."""
+XMP_KEYWORD = b"XML:com.adobe.xmp\0"
+FRAME_CONTROL = struct.Struct(">5I2H2B")
+"""Sequence number, width, height, left, top, delay as a fraction, disposal and blending."""
 _LIBPNG_LONGEST_SIDE = 1_000_000
 _LARGEST_METADATA = 1 << 26
 # Written anew, or tied to the old encoding.
@@ -34,10 +31,91 @@ _KNOWN = {
     **dict.fromkeys([b"sCAL", b"pCAL", b"oFFs"], "PNG calibration"),
     **dict.fromkeys([b"iCCP", b"pHYs", b"sRGB", b"sBIT", b"bKGD", b"sPLT", b"sTER", b"tIME"], ""),
 }
+_DISPOSE_TO_CLEAR, _DISPOSE_TO_PREVIOUS = 1, 2
+_BLEND_OVER = 1
+
+
+class Chunk(NamedTuple):
+    kind: bytes
+    data: bytes | memoryview
+
+    def write_to(self, stream: BinaryIO) -> None:
+        stream.write(struct.pack(">I4s", len(self.data), self.kind))
+        stream.write(self.data)
+        stream.write(struct.pack(">I", self.checksum()))
+
+    def checksum(self) -> int:
+        return zlib.crc32(self.data, zlib.crc32(self.kind))
+
+
+class ImageHeader(NamedTuple):
+    """The IHDR chunk."""
+
+    width: int
+    height: int
+    depth: int
+    colour_type: int
+    interlaced: int = 0
+
+    @classmethod
+    def parse(cls, chunk: Chunk) -> Self:
+        if chunk.kind != b"IHDR" or len(chunk.data) != 13:
+            raise ValueError("it has no header")
+        return cls(*struct.unpack(">IIBBxxB", chunk.data))
+
+    def chunk(self) -> Chunk:
+        return Chunk(b"IHDR", struct.pack(">IIBBxxB", *self))
+
+    @property
+    def channels(self) -> int:
+        """Of colour, once a palette is expanded."""
+        return 3 if self.colour_type & RGB else 1
+
+
+@dataclass(frozen=True)
+class PngDetails:
+    """What only a PNG can take over from a PNG."""
+
+    header: ImageHeader
+    palette: bytes
+    transparency: bytes
+    """The tRNS chunk: a colour key, or the palette's alpha."""
+    chunks: tuple[Chunk, ...]
+    """Ancillary chunks that stay valid when samples change."""
+
+
+def _chunks_before_samples(stream: BinaryIO) -> Iterator[Chunk]:
+    """The chunks up to the image data. Only the first bytes of each are read."""
+    stream.seek(len(SIGNATURE))
+    while len(start := stream.read(8)) == 8:
+        size, kind = struct.unpack(">I4s", start)
+        if kind == b"IDAT":
+            return
+        data = stream.read(min(size, 16))
+        yield Chunk(kind, data)
+        stream.seek(size - len(data) + 4, io.SEEK_CUR)
+    raise EOFError
+
+
+def _split_chunks(content: bytes) -> Iterator[tuple[Chunk, bool]]:
+    """Each chunk of a file, as a view, and whether its checksum holds. IDAT's is left to the decoder."""
+    if not content.startswith(SIGNATURE):
+        raise RestoreError("its line endings were changed, as by a transfer in text mode. Copy it again as binary.")
+    view, position, kind = memoryview(content), len(SIGNATURE), b""
+    while kind != b"IEND":
+        if position == len(content):  # decoding will show whether more than the end mark is missing
+            return
+        size = int.from_bytes(view[position : position + 4])
+        kind, end = bytes(view[position + 4 : position + 8]), position + 8 + size
+        if end + 4 > len(content):
+            raise EOFError
+        chunk = Chunk(kind, view[position + 8 : end])
+        yield chunk, kind == b"IDAT" or chunk.checksum() == int.from_bytes(view[end : end + 4])
+        position = end + 4
 
 
 def inspect(file: Input) -> Header:
-    chunks = list(chunks_before_samples(file.stream))
+    chunks = list(_chunks_before_samples(file.stream))
     header = ImageHeader.parse(chunks[0])
     found = dict(chunks)
     pages = int.from_bytes(found[b"acTL"][:4]) if b"acTL" in found else 1
@@ -57,7 +135,7 @@ def read(file: Input) -> Picture:
     header = ImageHeader.parse(chunks[0])
     metadata = _metadata(header, chunks, damaged)
     if any(chunk.kind == b"acTL" for chunk in chunks):
-        pixels, metadata = read_animation(chunks, expected, metadata)
+        pixels, metadata = _read_animation(chunks, expected, metadata)
     else:
         pixels = _decode(content, header, expected)[np.newaxis]
     samples, alpha = split_alpha(pixels, header.channels)
@@ -68,7 +146,7 @@ def read(file: Input) -> Picture:
 def _sound_chunks(content: bytes) -> tuple[list[Chunk], list[bytes]]:
     """The chunks whose checksum holds, and the kinds of the others."""
     sound, damaged = [], []
-    for chunk, is_sound in split_chunks(content):
+    for chunk, is_sound in _split_chunks(content):
         if is_sound:
             sound.append(chunk)
         elif chunk.kind[:1].islower() and chunk.kind not in (b"tRNS", b"acTL", b"fcTL", b"fdAT"):
@@ -141,3 +219,67 @@ def _resolution(data: bytes) -> Resolution | None:
 
 def _label(kind: bytes) -> str:
     return kind.decode() if kind.isalpha() else kind.hex()
+
+
+@dataclass
+class _Frame:
+    control: tuple[int, ...]
+    data: list[Chunk] = field(default_factory=list)
+
+
+def _read_animation(chunks: list[Chunk], expected: Header, metadata: Metadata) -> tuple[np.ndarray, Metadata]:
+    """Every frame as it is displayed, and `metadata` with the timing."""
+    frames, has_poster = _split_frames(chunks)
+    if len(frames) != expected.pages:
+        raise ValueError(f"it holds {len(frames)} of {expected.pages} frames")
+    shape = expected.height, expected.width, expected.channels + expected.extra_channels
+    pages, canvas = np.empty((len(frames), *shape), expected.dtype), np.zeros(shape, expected.dtype)
+    shared = [chunk for chunk in chunks if chunk.kind in (b"PLTE", b"tRNS")]
+    durations = []
+    for page, frame in zip(pages, frames, strict=True):
+        _, width, height, left, top, delay, ticks, disposal, blending = frame.control
+        if left + width > expected.width or top + height > expected.height:
+            raise ValueError("a frame lies outside the picture")
+        region = np.s_[top : top + height, left : left + width]
+        patch = _decode_frame(ImageHeader.parse(chunks[0])._replace(width=width, height=height), shared + frame.data)
+        page[:] = canvas
+        page[region] = _over(patch, canvas[region]) if blending == _BLEND_OVER and expected.extra_channels else patch
+        if disposal != _DISPOSE_TO_PREVIOUS:
+            canvas[region] = 0 if disposal == _DISPOSE_TO_CLEAR else page[region]
+        durations.append(1000 * delay / (ticks or 100))
+    plays = next(int.from_bytes(data[4:]) for kind, data in chunks if kind == b"acTL")
+    poster = ("the still picture for viewers without animation was replaced by the first frame",) * has_poster
+    return pages, replace(metadata, durations=tuple(durations), plays=plays, notices=metadata.notices + poster)
+
+
+def _split_frames(chunks: list[Chunk]) -> tuple[list[_Frame], bool]:
+    """The frames, and whether there is a still picture that is not one of them."""
+    frames: list[_Frame] = []
+    has_poster = False
+    for kind, data in chunks:
+        if kind == b"fcTL":
+            frames.append(_Frame(FRAME_CONTROL.unpack(data)))
+        elif kind == b"IDAT" and not frames:
+            has_poster = True
+        elif kind in (b"IDAT", b"fdAT"):
+            frames[-1].data.append(Chunk(b"IDAT", data[4:] if kind == b"fdAT" else data))
+    return frames, has_poster
+
+
+def _decode_frame(header: ImageHeader, chunks: list[Chunk]) -> np.ndarray:
+    still = io.BytesIO()
+    still.write(SIGNATURE)
+    for chunk in (header.chunk(), *chunks, Chunk(b"IEND", b"")):
+        chunk.write_to(still)
+    return np.atleast_3d(imagecodecs.png_decode(still.getvalue()))
+
+
+def _over(front: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """Porter and Duff's "over", on colours that are not premultiplied."""
+    opaque = np.iinfo(front.dtype).max
+    front_weight = front[..., -1:] / opaque
+    back_weight = back[..., -1:] / opaque * (1 - front_weight)
+    weight = front_weight + back_weight
+    mixed = (front * front_weight + back * back_weight) / np.where(weight > 0, weight, 1)
+    mixed[..., -1:] = weight * opaque
+    return np.rint(mixed).astype(front.dtype)

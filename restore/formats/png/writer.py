@@ -13,7 +13,7 @@ import numpy as np
 
 from restore.formats.exif import exif_to_write
 from restore.formats.picture import Metadata, Picture, row_bands
-from restore.formats.png.chunks import (
+from restore.formats.png.reader import (
     FRAME_CONTROL,
     GREY,
     HAS_ALPHA,

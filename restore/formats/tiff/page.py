@@ -10,8 +10,6 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage
 from restore.errors import RestoreError
 from restore.formats.orientation import as_stored
 from restore.formats.picture import Colour
-from restore.formats.quantization import quantization_tables
-from restore.formats.tiff.values import invert, recentre_chroma
 
 _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.MINISWHITE: ("grey", 1),
@@ -23,6 +21,9 @@ _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.CIELAB: ("lab", 3),
 }
 JPEG_SCHEMES = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
+_DEFINE_TABLES, _START_OF_SCAN = 0xDB, 0xDA
+# Along the anti-diagonals, in alternating directions.
+_ZIGZAG = sorted(range(64), key=lambda at: (sum(divmod(at, 8)), at if sum(divmod(at, 8)) % 2 else -at))
 
 
 def colour_model(page: TiffPage) -> tuple[Colour, int]:
@@ -128,3 +129,39 @@ def quantization_of(page: TiffPage, stream: BinaryIO) -> list[np.ndarray] | None
         return None
     stream.seek(page.dataoffsets[0])
     return quantization_tables(page.jpegtables or b"") or quantization_tables(stream.read(4096))
+
+
+def invert(samples: np.ndarray, bits: int) -> None:
+    """Between min-is-white and min-is-black. Floats have no white to count from, and stay as they are."""
+    if samples.dtype.kind != "f":
+        samples ^= samples.dtype.type(2**bits - 1 if samples.dtype.kind == "u" else -1)
+
+
+def recentre_chroma(pixels: np.ndarray) -> None:
+    """Between L*a*b*'s signed a and b and unsigned ones, in which neutral colours are neighbours."""
+    if pixels.dtype.kind == "u":
+        pixels[..., 1:3] ^= pixels.dtype.type(1 << (8 * pixels.itemsize - 1))
+
+
+def quantization_tables(content: bytes) -> list[np.ndarray] | None:
+    """The 8×8 tables in natural order, by their number, so luma first. None if `content` has none."""
+    tables: dict[int, np.ndarray] = {}
+    position = 2
+    while position + 4 <= len(content) and content[position] == 0xFF and content[position + 1] != _START_OF_SCAN:
+        end = position + 2 + int.from_bytes(content[position + 2 : position + 4])
+        if content[position + 1] == _DEFINE_TABLES:
+            tables |= _parse(content[position + 4 : end])
+        position = end
+    return [tables[number] for number in sorted(tables)] or None
+
+
+def _parse(segment: bytes) -> dict[int, np.ndarray]:
+    tables = {}
+    while segment:
+        is_wide, number = divmod(segment[0], 16)
+        steps = np.frombuffer(segment, ">u2" if is_wide else "u1", count=64, offset=1)
+        table = np.empty(64, np.int64)
+        table[_ZIGZAG] = steps
+        tables[number] = table.reshape(8, 8)
+        segment = segment[1 + steps.nbytes :]
+    return tables

@@ -8,10 +8,9 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PLANARCONFIG, TiffFile, TiffPage
 
 from restore.errors import RestoreError
-from restore.formats.directories import Layout, read_directory
+from restore.formats.exif import Layout, read_directory
 from restore.formats.pages import Pages, Samples, join, page_groups
 from restore.formats.picture import Header, Input, Picture, read_array, split_alpha
-from restore.formats.tiff import ome
 from restore.formats.tiff.holes import blank_value, declared_nodata, has_holes, holes_of
 from restore.formats.tiff.page import (
     JPEG_SCHEMES,
@@ -27,7 +26,7 @@ from restore.formats.tiff.page import (
     quantization_of,
     stored_pixels,
 )
-from restore.formats.tiff.tags import FAX_SCHEMES, PageDetails, TiffDetails, lasting_tags, metadata_of
+from restore.formats.tiff.tags import FAX_SCHEMES, PageDetails, TiffDetails, is_one_of_set, lasting_tags, metadata_of
 
 _LONGEST_PADDING = 16  # bytes with which writers align what follows the samples
 
@@ -94,7 +93,7 @@ class _Reader:
         count = _count_directories(self._file)
         first = self._page(0)
         # The files of a set point to each other's directories by number, so none may go.
-        keeps_all = first.is_ome and ome.is_one_of_set(first.description.encode())
+        keeps_all = first.is_ome and is_one_of_set(first.description.encode())
         runs: list[_Run]
         for is_fallback in (False, True):
             runs, dropped, last_kind = [], 0, None

@@ -1,14 +1,18 @@
-"""Which tags of a TIFF page outlive its samples, and what they mean to other formats."""
+"""Which tags of a TIFF page outlive its samples, and what they mean to other formats.
 
-from collections.abc import Sequence
+OME's XML points to directories by number and to the other files of a set by name. It is edited as text, so that all
+else stays byte for byte.
+"""
+
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from html import escape, unescape
 
 from tifffile import COMPRESSION
 
-from restore.formats.directories import NESTED, Layout, Tag
-from restore.formats.exif import build_exif, orientation_in, resolution_in
+from restore.formats.exif import NESTED, Layout, Tag, build_exif, orientation_in, resolution_in
 from restore.formats.picture import Metadata
-from restore.formats.tiff import ome
 
 DESCRIPTION, SOFTWARE, COLOUR_MAP, XMP, ICC_PROFILE = 270, 305, 320, 700, 34675
 FAX_SCHEMES = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
@@ -40,6 +44,13 @@ _NAMES = {
     **dict.fromkeys([50838, 50839, COLOUR_MAP], "ImageJ metadata"),
     **dict.fromkeys([33723, 34377], "IPTC and Photoshop data"),
 }
+_REFERENCE = re.compile(rb"<(?:\w+:)?UUID\b[^>]*>\s*([^<\s]*)\s*</(?:\w+:)?UUID>")
+_IMAGE = re.compile(rb"<(?:\w+:)?Image\s.*?</(?:\w+:)?Image>", re.DOTALL)
+_TIFF_DATA = re.compile(rb"<(?:\w+:)?TiffData\b[^>]*>")
+_DIRECTORY = re.compile(rb"(\sIFD\s*=\s*[\"'])(\d+)")
+_FILE_NAME = re.compile(rb"(\s(?:FileName|MetadataFile)\s*=\s*)(\"[^\"]*\"|'[^']*')")
+_BINARY_ONLY = re.compile(rb"<(?:\w+:)?BinaryOnly\b[^>]*>")
+_COMPANION = re.compile(rb"MetadataFile\s*=\s*[\"'][^\"']*\.(ome|xml)[\"']", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -81,8 +92,8 @@ def lasting_tags(
         if tag.code in _POINTING or tag.type in _DIRECTORY_TYPES:
             maker = _POINTING.get(tag.code, f"tag {tag.code}")
             notices.append(f"the {maker} metadata cannot be moved to a new file and was dropped")
-        elif is_ome(tag) and not ome.is_one_of_set(tag.value):
-            kept.append(tag._replace(value=ome.standing_alone(tag.value, directories)))
+        elif is_ome(tag) and not is_one_of_set(tag.value):
+            kept.append(tag._replace(value=standing_alone(tag.value, directories)))
         elif _is_shape(tag):
             kept.append(tag._replace(value=tag.value.replace(b'"truncated": true', b'"truncated": false')))
         else:
@@ -118,9 +129,57 @@ def _dialect(tag: Tag) -> str:
 
 
 def is_ome(tag: Tag) -> bool:
-    return tag.code == DESCRIPTION and ome.is_ome(tag.value)
+    return tag.code == DESCRIPTION and tag.value.rstrip(b"\0 \r\n").endswith(b"OME>")
 
 
 def _is_shape(tag: Tag) -> bool:
     """Whether this is tifffile's note of an array's shape."""
     return tag.code == DESCRIPTION and tag.value.startswith(b'{"shape":')
+
+
+def is_one_of_set(xml: bytes) -> bool:
+    own, targets = _own_identifier(xml), set(_REFERENCE.findall(xml))
+    return bool(targets - {own} if own else len(targets) > 1) or _BINARY_ONLY.search(xml) is not None
+
+
+def has_companion(xml: bytes) -> bool:
+    """Whether the set is described in a file that is no TIFF."""
+    return _COMPANION.search(xml) is not None
+
+
+def standing_alone(xml: bytes, kept: Sequence[int]) -> bytes:
+    """For a copy of a single file that has only the directories `kept`, and any name."""
+    numbers = {old: new for new, old in enumerate(kept)}
+
+    def first_directory(element: bytes) -> int:
+        found = _DIRECTORY.search(element)
+        return int(found[2]) if found else 0
+
+    def renumbered(image: re.Match[bytes]) -> bytes:
+        firsts = [first_directory(element) for element in _TIFF_DATA.findall(image[0])]
+        if firsts and not numbers.keys() & firsts and len(_IMAGE.findall(xml)) > 1:
+            return b""  # the thumbnail's own entry
+        return _DIRECTORY.sub(lambda at: b"%s%d" % (at[1], numbers.get(int(at[2]), int(at[2]))), image[0])
+
+    xml = _REFERENCE.sub(b"", xml)
+    return _IMAGE.sub(renumbered, xml)
+
+
+def naming_results(xml: bytes, result_name: Callable[[str | None], str]) -> bytes:
+    """With each file of the set replaced by its result. `result_name` is as in `Metadata`."""
+    own = _own_identifier(xml)
+
+    def renamed(element: bytes, is_own: bool) -> bytes:
+        def attribute(found: re.Match[bytes]) -> bytes:
+            name = result_name(None if is_own else unescape(found[2][1:-1].decode(errors="surrogateescape")))
+            return b'%s"%s"' % (found[1], escape(name).encode(errors="surrogateescape"))
+
+        return _FILE_NAME.sub(attribute, element)
+
+    xml = _REFERENCE.sub(lambda reference: renamed(reference[0], reference[1] == own), xml)
+    return xml if has_companion(xml) else _BINARY_ONLY.sub(lambda element: renamed(element[0], False), xml)
+
+
+def _own_identifier(xml: bytes) -> bytes | None:
+    found = re.search(rb"<(?:\w+:)?OME\s[^>]*?\bUUID=[\"']([^\"']+)", xml)
+    return found[1] if found else None

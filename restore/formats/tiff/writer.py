@@ -10,20 +10,25 @@ import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, FileHandle, TiffFile, TiffWriter
 
-from restore.formats.directories import (
+from restore.formats.exif import (
     ASCII,
     NESTED,
+    ORIENTATION,
     RATIONAL,
+    RESOLUTION_UNIT,
     SIGNED_RATIONAL,
+    X_RESOLUTION,
+    Y_RESOLUTION,
     Layout,
     Tag,
+    exif_to_write,
     pack_directory,
+    parse_exif,
 )
-from restore.formats.exif import ORIENTATION, RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, exif_to_write, parse_exif
 from restore.formats.pages import page_groups
 from restore.formats.picture import CannotHold, Picture, Resolution, row_bands
-from restore.formats.tiff import ome
 from restore.formats.tiff.holes import GDAL_NODATA, blank_value, with_holes
+from restore.formats.tiff.page import invert, recentre_chroma
 from restore.formats.tiff.tags import (
     COLOUR_MAP,
     DESCRIPTION,
@@ -33,9 +38,11 @@ from restore.formats.tiff.tags import (
     XMP,
     PageDetails,
     TiffDetails,
+    has_companion,
     is_ome,
+    is_one_of_set,
+    naming_results,
 )
-from restore.formats.tiff.values import invert, recentre_chroma
 
 _PHOTOMETRIC = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.CIELAB}
 _PREDICTING = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.LZMA, COMPRESSION.ZSTD)
@@ -107,15 +114,15 @@ def _details(picture: Picture, notices: list[str]) -> TiffDetails:
     if picture.declared_range is None:
         details = replace(details, bits=None)
     first, *later = details.pages
-    described = next((tag for tag in first.tags if is_ome(tag) and ome.is_one_of_set(tag.value)), None)
+    described = next((tag for tag in first.tags if is_ome(tag) and is_one_of_set(tag.value)), None)
     if described is None or result_name is None:
         return details
     notices.append(
         "its OME companion file names the inputs; copy it beside the results, and correct any names that changed"
-        if ome.has_companion(described.value)
+        if has_companion(described.value)
         else "it is one file of an OME set, and now names the results of the others; restore them all in the same way"
     )
-    renamed = described._replace(value=ome.naming_results(described.value, result_name))
+    renamed = described._replace(value=naming_results(described.value, result_name))
     first = replace(first, tags=tuple(renamed if tag is described else tag for tag in first.tags))
     return replace(details, pages=(first, *later))
 

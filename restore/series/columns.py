@@ -67,6 +67,35 @@ def marker_notices(signals: np.ndarray, missing: np.ndarray) -> list[str]:
     ]
 
 
+def likely_markers(signals: np.ndarray, missing: np.ndarray, notices: list[str]) -> np.ndarray:
+    """Where a column holds a value that lies far from all its others, and is spelled like a mark for no reading.
+
+    The notices promise that these samples stay. The ends of an integer type are no marks, since clicks end there too.
+    """
+    found, counts = np.zeros(signals.shape, bool), Counter[str]()
+    for at, column in enumerate(signals.T) if signals.dtype.kind in "iuf" else ():
+        while (marker := _marker_among(column[~(missing[:, at] | found[:, at])])) is not None:
+            is_marker = (column == marker) & ~missing[:, at]
+            found[:, at] |= is_marker
+            counts[str(marker).removesuffix(".0")] += int(is_marker.sum())
+    notices += [
+        f"{spelled} occurs {'once' if count == 1 else f'{count:,} times'} and looks like a mark for no reading, so it "
+        f"is kept and not used. --fill={spelled} fills it."
+        for spelled, count in counts.items()
+    ]
+    return found
+
+
+def _marker_among(known: np.ndarray) -> np.generic | None:
+    limits = (np.iinfo(known.dtype).min, np.iinfo(known.dtype).max) if known.dtype.kind in "iu" else ()
+    for end in (known.min(), known.max()) if len(known) else ():
+        if end not in limits and (_MARKER.fullmatch(str(end).removesuffix(".0")) or abs(float(end)) >= _HUGE):
+            rest = known[known != end].astype(float)
+            if len(rest) > 1 and np.abs(rest - float(end)).min() > _FAR * np.ptp(rest):
+                return end
+    return None
+
+
 def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The nearest that the type can hold."""
     if dtype.kind in "iu":

@@ -11,10 +11,10 @@ from scipy.fft import next_fast_len
 from restore.errors import RestoreError, choose
 from restore.series.clock import ticks_of
 from restore.series.columns import marked, marker_notices, rounded, runs_along_rows, signals_of
+from restore.series.cosines import fill_from_cosines
 from restore.series.mixture import fill_by_mixture
 from restore.series.runs import short_gaps
 from restore.sparse.bases import is_sum_of_cosines
-from restore.sparse.cosine_fill import fill_from_cosines
 from restore.sparse.inputs import Settings, as_numbers, require
 from restore.sparse.methods import BASES, TOLERANCE
 from restore.sparse.result import Recovery, side_by_side

@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from restore.series import candidates
+from restore.series.cosines import choose_penalty, fill_from_cosines
 from restore.series.runs import mask_of, runs_of
 from restore.sparse.bases import transform_length
-from restore.sparse.cosine_fill import fill_from_cosines
 from restore.sparse.inputs import Settings
 from restore.sparse.result import Recovery
-from restore.sparse.trace import choose_penalty
 
 _END = -1  # the size of a gap at an end of the signal, which has a neighbour on one side only
 _HIDDEN_SHARE = 0.15

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from restore.errors import RestoreError
-from restore.formats.signals.cells import is_missing, is_number
-from restore.formats.signals.dialect import Dialect, sample, sniff
+from restore.formats.signals.cells import Dialect, is_missing, is_number, sample, sniff
 
 Kind = Literal["number", "stamp", "text", "empty"]  # a stamp is a date, a clock time or a numbered label
 

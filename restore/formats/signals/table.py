@@ -13,8 +13,15 @@ from typing import BinaryIO
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.formats.signals.cells import format_number, is_missing, is_number, parse_number, significant_digits
-from restore.formats.signals.dialect import SPACES, sample
+from restore.formats.signals.cells import (
+    SPACES,
+    format_number,
+    is_missing,
+    is_number,
+    parse_number,
+    sample,
+    significant_digits,
+)
 from restore.formats.signals.layout import Layout, blank_gaps, find_layout
 from restore.formats.text import decode_text
 

@@ -1,13 +1,17 @@
-"""The model of a recorded signal: its mean, a few cosines, and a remainder that neighbouring samples share."""
+"""Fill gaps from a sparse model of the signal: its mean, a few cosines, and a remainder that neighbours share."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.solvers.quadratic import inner
-from restore.sparse.bases import SampledCosines
+from restore.sparse.bases import SampledCosines, transform_length
+from restore.sparse.inputs import Settings
 from restore.sparse.lasso import Lasso
 from restore.sparse.methods import LAM_RATIO
+from restore.sparse.recover import solve, summarise
+from restore.sparse.result import Recovery
 from restore.sparse.subproblem import can_debias, refit
 from restore.sparse.working_set import solve_on_working_set
 
@@ -20,7 +24,7 @@ _CLEAR_GAIN = 0.95  # a smaller λ, or debiasing, must cut the squared error at 
 _DEBIAS_MARGIN = 0.7  # so that a cosine which only just entered in the trial enters again
 
 
-class Trace:
+class _Trace:
     """The known samples of one signal, among cosines of a `length` that may reach past its end.
 
     The lasso sees them less their mean, so that an offset does not set λ.
@@ -47,6 +51,32 @@ class Trace:
 class Choice(NamedTuple):
     ratio: float
     debias: bool
+
+
+def fill_from_cosines(signal: np.ndarray, settings: Settings, choice: Choice | None = None) -> Recovery:
+    """Fill the NaN of a signal in double precision, of which some samples are known.
+
+    The lasso finds a few cosines that fit the known samples less their mean. What the cosines miss at the two ends of
+    a gap is carried into it. Without a `choice`, or a λ in the settings, λ is chosen by validation.
+    """
+    known, missing = np.flatnonzero(~np.isnan(signal)), np.flatnonzero(np.isnan(signal))
+    length = transform_length(signal, known)
+    if settings.has_penalty:
+        choice = Choice(settings.lam_ratio or LAM_RATIO, settings.debias)
+    elif choice is None:
+        choice = choose_penalty(signal, known, length, _hold_outs(len(signal), known), may_debias=settings.debias)[0]
+    trace = _Trace(signal, known, length)
+    problem = trace.problem.with_lam(settings.lam, choice.ratio)
+    solution = solve(problem, settings)
+    result, x = summarise(problem, solution, settings, debias=choice.debias), solution.x
+    if choice.debias and x.any() and can_debias(problem, x):
+        x = trace.debiased(problem, x, settings.tol / 10)
+    if problem.lam >= problem.largest_lam > 0:
+        largest = problem.original_lam(problem.largest_lam)
+        result = replace(result, notices=(f"no cosine is used, because λ is not below max|Aᵀb| = {largest:.4g}.",))
+    filled = signal.copy()
+    filled[missing] = trace.estimate(x, missing)
+    return replace(result, x=filled)
 
 
 def choose_penalty(
@@ -85,7 +115,7 @@ class _Fold:
 
     def __init__(self, signal: np.ndarray, known: np.ndarray, length: int, held: np.ndarray) -> None:
         self._signal, self._held = signal, known[held]
-        self._trace = Trace(signal, known[~held], length)
+        self._trace = _Trace(signal, known[~held], length)
         self._unit = float(np.abs(signal[known] - signal[known[0]]).max()) or 1.0
         self._x = np.zeros_like(self._trace.problem.target)
         self.is_crowded = False
@@ -112,7 +142,7 @@ class _Fold:
         return _Trial(x, inner(error, error) / len(error))
 
 
-def hold_outs(length: int, known: np.ndarray) -> list[np.ndarray]:
+def _hold_outs(length: int, known: np.ndarray) -> list[np.ndarray]:
     """Masks over `known` that hide runs about as long as the true gaps, which are harder than single samples."""
     if len(known) < _FEWEST_KNOWN:
         return []

@@ -58,22 +58,22 @@ def noisy_pictures(
 
 def detector_examples(name: str, folder: Path | None) -> Iterator[Examples]:
     seed, light = list(_RECIPES).index(name), name == "extremes3_light"
-    rng, cases = np.random.default_rng(seed), []
+    rng, candidates = np.random.default_rng(seed), []
 
-    def judge(asked: str, side: Side, where: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def classify(asked: str, side: Side, where: np.ndarray, inputs: Inputs) -> np.ndarray:
         if list(_RECIPES).index(asked) < seed:
             return ask_network(asked, side, where, inputs)
         if asked == name and where.size:
             at_border = np.isin(np.divmod(where, SIDE), (0, SIDE - 1)).any(0)  # few samples, but costly errors
             picked = where[np.argsort(rng.random(len(where)) / (1 + 2 * at_border))[: 700 // len(side.planes)]]
-            cases.append((side, picked, inputs(picked).T))
+            candidates.append((side, picked, inputs(picked).T))
         return np.full(len(where), -99, np.float32)  # settles them, so no later network is asked
 
     kinds = {"photographs": 0.8, "bilevel": 0} if light else {"photographs": 0.62, "bilevel": 0.12}
     for clean, noisy, rates in noisy_pictures(seed, folder, light=light, **kinds):
-        ExtremesDetector(rates, judge)(noisy)
-        while cases:
-            side, picked, table = cases.pop()
+        ExtremesDetector(rates, classify)(noisy)
+        while candidates:
+            side, picked, table = candidates.pop()
             # A mistake costs more the farther the prediction is from the extreme, which the last input but one tells.
             importance = 3 + np.minimum(np.cosh(table[:, -2]), 150) if light else np.ones(len(picked))
             yield table, clean[side.channel].take(picked) == side.extreme, importance

@@ -1,123 +1,21 @@
-"""What a detector is given and what it gives back.
+"""From what a detector finds to a patch: the fill that the kinds of damage share."""
 
-The diagnosis looks at a whole `Page` once and names a `Detector`. That is then called on overlapping tiles,
-from several threads, so it keeps no state between calls.
-"""
-
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from restore.image.levels import WHITE, Range
+from restore.image.fill.guess import first_guess
+from restore.image.fill.refine import refine
+from restore.image.fill.steer import MAX_STEPS, TOLERANCE
+from restore.image.kinds import HOLES, Patch, Region, Repairer
+from restore.image.levels import FAR_OUT, WHITE
+from restore.image.pages import Page
+from restore.options import Options
+from restore.presets import PRESETS
+from restore.results import Effort
 
-_JUST_ABOVE_BLACK = np.float32(1e-30)
-_JUST_BELOW_WHITE = np.nextafter(np.float32(WHITE), np.float32(0))
-_PATCH_SIDE = 256
-_PATCHES = 16
-_CLOSE = 4  # pixels; the detectors look little further
-
-
-@dataclass(frozen=True)
-class Page:
-    """One page of raw samples, (H, W, C), with the values of pepper and salt."""
-
-    samples: np.ndarray
-    range: Range
-    stretch: Range | None = None
-    """The values that `planes` puts at 0 and 255, if not those of pepper and salt."""
-    unread: np.ndarray | None = None
-    """True at no-data and holes, which tell nothing of the picture."""
-    neighbours: tuple["Page", ...] = ()
-    """The frames before and after it, if it is to be judged against them."""
-
-    @property
-    def scale(self) -> Range:
-        return self.stretch or self.range
-
-    @property
-    def quantum(self) -> float:
-        """The step between two stored values, on the 0-255 scale; 0 for floats."""
-        return 0.0 if self.samples.dtype.kind == "f" else WHITE / self.scale.peak
-
-    def planes(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
-        """A part of the page as finite float32 (C, h, w), in which pepper alone is 0 and salt alone is 255.
-
-        Samples with no reading get stand-ins from the others. The pipeline masks them itself.
-        """
-        raw = np.moveaxis(self.samples[rows, columns], -1, 0)
-        if self.unread is not None and (unread := np.moveaxis(self.unread[rows, columns], -1, 0)).any():
-            raw = np.stack([self._stand_ins(*pair) for pair in zip(raw, unread, strict=True)])
-        planes = self.scale.scale(raw)
-        if raw.dtype == np.uint8 and self.range[:2] == self.scale[:2] == (0, WHITE):
-            return planes
-        np.clip(planes, _JUST_ABOVE_BLACK, _JUST_BELOW_WHITE, out=planes)
-        planes[raw <= self.range.low] = 0
-        planes[raw >= self.range.high] = WHITE
-        return planes
-
-    def stretched(self) -> "Page":
-        """The page scaled to its picture, where that fills little of the range: 12-bit data with 16-bit impulses."""
-        if self.samples.dtype.itemsize == 1:
-            return self
-        sample = np.concatenate([self.samples[window][::3, ::3].ravel() for window in self.windows()])
-        if self.unread is not None:
-            sample = sample[~np.concatenate([self.unread[window][::3, ::3].ravel() for window in self.windows()])]
-        inner = sample[(sample > self.range.low) & (sample < self.range.high)].astype(np.float64)
-        if not inner.size:
-            return self
-        dark, bright = np.quantile(inner, (0.01, 0.99))
-        spread = max(bright - dark, 0 if self.samples.dtype.kind == "f" else WHITE / 2)
-        if not 0 < spread < self.range.peak / 8:
-            return self
-        low = max(self.range.low, dark - spread / 4)
-        return replace(self, stretch=Range(low, low + 1.5 * spread))
-
-    def windows(self) -> list[tuple[slice, slice]]:
-        """The whole of a small page, or about a megapixel of evenly spread parts that start on multiples of 16."""
-        height, width = self.samples.shape[:2]
-        if height * width <= _PATCHES * _PATCH_SIDE**2:
-            return [(slice(0, height), slice(0, width))]
-        down = min(max(1, round(math.sqrt(_PATCHES * height / width))), _PATCHES, max(1, height // _PATCH_SIDE))
-        across = min(_PATCHES // down, max(1, width // _PATCH_SIDE))
-        return [(rows, columns) for rows in _spread(height, down) for columns in _spread(width, across)]
-
-    def middle(self) -> np.ndarray:
-        """The planes of a square from the middle of the page, on the grid of JPEG's blocks."""
-        top, left = (max(0, length - _PATCH_SIDE) // 32 * 16 for length in self.samples.shape[:2])
-        return self.planes(slice(top, top + _PATCH_SIDE), slice(left, left + _PATCH_SIDE))
-
-    def patches(self) -> list[np.ndarray]:
-        """The planes of `windows`. They are shared between callers, so leave them as they are."""
-        return self._patches
-
-    @cached_property
-    def _patches(self) -> list[np.ndarray]:
-        return [self.planes(rows, columns) for rows, columns in self.windows()]
-
-    def _stand_ins(self, plane: np.ndarray, unread: np.ndarray) -> np.ndarray:
-        """Mirror the picture into its gaps, or repeat it there, so that they hold impulses at its own rate."""
-        from scipy import ndimage
-
-        if unread.all():
-            return np.full_like(plane, self.range.low + self.range.peak / 2)
-        nearest = ndimage.distance_transform_edt(unread, return_distances=False, return_indices=True)[:, unread]
-        sites, last = np.array(np.nonzero(unread)), np.array(plane.shape)[:, None] - 1
-        mirrored = (2 * nearest - sites).clip(0, last)
-        usable = (mirrored == 2 * nearest - sites).all(0) & ~unread[*mirrored]
-        close = abs(nearest - sites).max(0) <= _CLOSE
-        result = plane.copy()
-        result[unread] = np.select(
-            [usable & close, close], [plane[*mirrored], plane[*nearest]], np.resize(plane[~unread], sites.shape[1])
-        )
-        return result
-
-
-def _spread(length: int, count: int) -> list[slice]:
-    starts = (max(0, int((k + 0.5) * length / count) - _PATCH_SIDE // 2) // 16 * 16 for k in range(count))
-    return [slice(start, min(start + _PATCH_SIDE, length)) for start in starts]
+_PLAIN_PRESET = "cgcg-hs"  # what `auto` minimises when told not to refine
 
 
 @dataclass(frozen=True)
@@ -137,6 +35,10 @@ class Findings:
     ringing: np.ndarray | None = None
     """True at the further samples from which a final guess has cleaned JPEG's ringing."""
 
+    @property
+    def may_change(self) -> np.ndarray:
+        return self.mask if self.ringing is None else self.mask | self.ringing
+
     def within(self, allowed: np.ndarray, planes: np.ndarray) -> "Findings":
         """The findings that leave the tile's `planes` as they are wherever no change is `allowed`."""
         guess = None if self.guess is None else np.where(allowed, self.guess, planes)
@@ -145,4 +47,104 @@ class Findings:
 
 
 Detector = Callable[[np.ndarray], Findings]
-"""Judges a tile from `Page.planes`, without changing it. Tiles start on multiples of 16 and overlap."""
+"""Searches a tile from `Page.planes`, without changing it. Tiles start on multiples of 16 and overlap."""
+
+
+def repairer(word: str, detector: Detector, page: Page, density: float | None = None) -> Repairer:
+    """Run a detector on the planes of `page`, which has the scale that it wants, and fill what it finds."""
+
+    def repair(region: Region) -> Patch:
+        planes = page.planes(*region.window)
+        if region.repaired is not None:
+            planes[region.repaired] = np.clip(page.scale.scale(region.samples[region.repaired]), 0, WHITE)
+        return fill(region, word, detector(planes), page, density)
+
+    return repair
+
+
+def fill(region: Region, word: str, found: Findings, page: Page | None = None, density: float | None = None) -> Patch:
+    """Estimate the samples on a mask by the user's method, on the scale of `page`. Holes are filled along with them.
+
+    ``fill(region, "dust", Findings(mask))`` is all that a kind needs which has no fill of its own.
+    """
+    nodata, holes = region.nodata, region.holes
+    if nodata is not None:
+        ringing = None if found.ringing is None else found.ringing & ~nodata
+        found = replace(found, mask=found.mask & ~nodata, ringing=ringing)
+    masks, deringed = {word: found.may_change}, found.ringing is not None
+    if holes is not None:
+        masks, deringed = {word: found.mask & ~holes, HOLES: holes}, False
+        doubt = None if found.doubt is None else found.doubt * ~holes
+        found = Findings(np.ascontiguousarray(found.mask | holes), doubt=doubt)
+    wanted = found.may_change
+    if not (region.estimate and wanted[:, *region.core].any()):
+        return Patch(masks)
+    if nodata is not None:
+        guess = found.guess if found.final else None
+        found = replace(found, mask=np.ascontiguousarray(found.mask | nodata), guess=guess, steered=False)
+    page = page or region.page.stretched()
+    raw, period, where = region.samples.copy(), region.period, np.flatnonzero(wanted)
+    if period == 1:
+        planes, effort = _estimate(raw, found, page, region.options, density)
+    else:  # a mosaic's colours are filled apart
+        planes, effort = np.empty(raw.shape, np.float32), Effort()
+        for row, column in np.ndindex(*np.minimum(raw.shape[1:], period)):
+            colour = np.s_[:, row::period, column::period]
+            own = Findings(np.ascontiguousarray(found.mask[colour]))
+            planes[colour], spent = _estimate(raw[colour], own, page, region.options, density)
+            effort = effort.beside(spent)
+    bounds = np.array(page.range[:2], np.float64)
+    if raw.itemsize > 1 and found.guess is None and not found.mask.all():
+        bounds = np.array([raw[~found.mask].min(), raw[~found.mask].max()], np.float64)  # no overshoot at edges
+    raw.put(where, page.scale.unscale(np.clip(planes.take(where), *page.scale.scale(bounds)), raw.dtype))
+    return Patch(masks, raw, effort, deringed)
+
+
+def _estimate(
+    raw: np.ndarray, found: Findings, page: Page, options: Options, density: float | None
+) -> tuple[np.ndarray, Effort]:
+    """The tile on the 0-255 scale, with estimates on the mask."""
+    observed, is_deep = page.scale.scale(raw), raw.itemsize > 1
+    if is_deep:
+        observed = np.clip(np.nan_to_num(observed, nan=WHITE / 2, copy=False), -FAR_OUT, FAR_OUT)
+    if found.guess is None:
+        planes = first_guess(observed, found.mask)
+    else:
+        planes = np.where(found.may_change, found.guess, observed) if is_deep else found.guess
+    effort, is_default = Effort(), options.method == "auto"
+    if found.final and is_default:
+        return planes, effort
+    if not is_default or options.refine == "none":
+        planes, effort = _minimise(planes, found.mask, options, density)
+    if options.refine != "none":
+        planes, changes, converged = refine(  # after a preset, the limits were meant for its minimiser
+            planes,
+            found.mask,
+            full=options.refine == "full",
+            steered=found.steered,
+            tol=options.tol * WHITE if is_default and options.tol else TOLERANCE,
+            max_steps=options.max_iter if is_default and options.max_iter else MAX_STEPS,
+        )
+        effort = effort.then(Effort(len(changes), len(changes), converged, changes))
+    if found.doubt is not None:
+        where = np.flatnonzero(found.mask)
+        filled, seen = planes.take(where), np.clip(observed.take(where), 0, WHITE)  # as the detector saw it
+        planes.put(where, filled + found.doubt.take(where) * (seen - filled))
+    return planes, effort
+
+
+def _minimise(
+    planes: np.ndarray, mask: np.ndarray, options: Options, density: float | None
+) -> tuple[np.ndarray, Effort]:
+    from restore.image.papers.variational import minimise_functional
+
+    preset = PRESETS[_PLAIN_PRESET if options.method == "auto" else options.method]
+    density = density or np.count_nonzero(mask) / mask.size
+    result, effort = np.empty_like(planes), Effort()
+    for channel, (plane, hidden) in enumerate(zip(planes, mask, strict=True)):
+        solved = minimise_functional(
+            plane, hidden, preset, density=density, alpha=options.alpha, tol=options.tol, max_iter=options.max_iter
+        )
+        result[channel] = solved.values
+        effort = effort.beside(Effort(solved.iterations, solved.evaluations, solved.converged, solved.history))
+    return result, effort

@@ -9,6 +9,7 @@ import numpy as np
 from restore.errors import RestoreError
 
 WHITE = 255.0
+FAR_OUT = 1e6  # on the 0-255 scale; samples are held within it, to keep their squares within float32
 _USUAL_DEPTHS = (8, 10, 12, 14, 16, 18, 20, 24, 32, 64)
 _CHUNK_SAMPLES = 1 << 20
 _SAMPLE_SIZE = 1 << 17

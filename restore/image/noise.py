@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from restore.errors import choose
 from restore.image.levels import Range, StatedRange, find_range, row_chunks, to_dtype
-from restore.image.options import NOISE_CHANNELS, NOISE_KINDS, parse_density
 from restore.image.pages import checked_image, colour_pages
+from restore.options import NOISE_CHANNELS, NOISE_KINDS, parse_density
 
 _PEPPER_SHARE = {"salt-pepper": 0.5, "salt": 0.0, "pepper": 1.0}
 

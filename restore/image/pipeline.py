@@ -1,60 +1,200 @@
-"""The public image calls: diagnose each page, then detect and fill tile by tile."""
+"""Repair an array of pages: study each page, then work through its tiles on several threads."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.cores import in_order, usable_cores
-from restore.image.findings import Page
-from restore.image.holes import Gaps, Markers, NoData, Values
-from restore.image.levels import StatedRange, find_range
-from restore.image.options import FRAME_CONTEXT, Settings
-from restore.image.pages import checked_image, colour_pages, mask_pages, reading_notice
-from restore.image.repair import Effort, PageRepair, RepairedTile
+from restore.image.kinds import KINDS, Patch
+from restore.image.levels import find_range
+from restore.image.pages import Page, checked_image, colour_pages, mask_pages, reading_notice, transparent
+from restore.image.repair import Plan, plan_page
 from restore.image.tiling import Tile, cut
+from restore.missing import Gaps, differing, find_gaps, holding
+from restore.options import FRAME_CONTEXT, PICTURES, Options
+from restore.origin import Origin
+from restore.results import Effort, Result, joined, merge
 
 Progress = Callable[[int, int], None]
 
 _HARDLY_ANY_KNOWN = 0.97
+_LARGE_HOLE = 16  # pixels a side; a fill of such an area is more invention than estimate
+_ARRAY = Origin()
 
 
-@dataclass(frozen=True)
-class Detection:
-    """What `detect` found."""
+def repair_pages(
+    image: ArrayLike,
+    options: Options,
+    *,
+    mask: ArrayLike | None = None,
+    origin: Origin = _ARRAY,
+    estimate: bool = True,
+    progress: Progress | None = None,
+    own: slice = slice(None),
+) -> Result:
+    """Find the damage of every page and, if `estimate`, repair it. A `mask` takes the place of the search.
 
-    mask: np.ndarray
-    """True at the samples that `denoise` may change, in the image's shape."""
-    density: float
-    """The estimated share of samples that were hit."""
-    detector: str
-    """The detector that ran, or "mask". Pages that needed different ones give them joined by "+"."""
-    notices: list[str]
-    damage: str | None
-    """What was found, in words joined by "+", such as "salt-pepper" or "specks"."""
+    `progress` is called with the tiles done and the tiles in all. The result covers the `own` pages of a stack alone;
+    the others only serve as their neighbours.
+    """
+    options.check_damage(KINDS, PICTURES)
+    array = checked_image(image)
+    stack = _Stack(array, options, None if mask is None else mask_pages(mask, array), origin)
+    numbers = range(len(colour_pages(array)))[own]
+    array = array if len(numbers) == len(colour_pages(array)) else array[own]
+    restored = array.copy() if estimate else None
+    codes = np.zeros(array.shape, np.uint8)  # the place of each sample's cause among `words`, from 1
+    words: list[str] = []
+    effort, deringed, changed = Effort(), False, 0
+    for place, patch in stack.patches(numbers, estimate, progress):
+        for word, found in patch.masks.items():
+            words += [word] * (word not in words)
+            colour_pages(codes)[place] += _channels_last(found).view(np.uint8) * np.uint8(words.index(word) + 1)
+        if restored is not None and patch.values is not None:
+            before, after = colour_pages(restored)[place], _channels_last(patch.values)
+            changed += int(np.count_nonzero(differing(before, np.broadcast_to(after, before.shape))))
+            before[...] = after
+        effort, deringed = effort.beside(patch.effort), deringed or patch.deringed
+    pages = [stack.summary(number, page) for number, page in zip(numbers, colour_pages(codes), strict=True)]
+    result = merge(pages)
+    notices = [*stack.notices, *result.notices]
+    if max(page.density for page in pages) > _HARDLY_ANY_KNOWN:
+        notices.append("almost no sample is free of noise, so there is too little to restore the picture from")
+    if stack.soft and words and not estimate:
+        notices.append("the mask also covers the faint rims of the specks, so denoise does better without it")
+    return replace(
+        result,
+        **vars(effort),
+        mask=codes != 0 if len(words) > 1 else codes.view(bool),
+        causes={word: codes == code for code, word in enumerate(words, 1) if word and len(words) > 1},
+        image=restored,
+        damage=joined(words),
+        notices=notices,
+        method=options.method,
+        changed=changed,
+        deringed=deringed,
+    )
 
 
-@dataclass(frozen=True)
-class Restoration(Detection):
-    """What `denoise` found and did."""
+class _Stack:
+    """One call's pages, and what their studies said."""
 
-    image: np.ndarray
-    method: str
-    repaired: int
-    """The number of samples on the mask."""
-    iterations: int
-    """Those of the longest run among the channels, tiles and pages; `evaluations` and `history` belong to it too."""
-    evaluations: int
-    converged: bool
-    history: list[float]
-    """A preset's functional at each iteration or, when refining, how far each step moved the samples."""
-    deringed: bool
-    """JPEG ringing was cleaned as well, so the mask covers more than the impulses."""
-    changed: int
-    """The number of samples that differ from the input."""
+    def __init__(self, array: np.ndarray, options: Options, given: np.ndarray | None, origin: Origin) -> None:
+        self._pages, self._options, self._given, self._origin = colour_pages(array), options, given, origin
+        masks = [mask_pages(mask, array) for mask in (origin.absent, transparent(array)) if mask is not None]
+        self._absent = masks[0] | masks[1] if len(masks) > 1 else next(iter(masks), None)
+        self._range = find_range(self._readings(), options.value_range)
+        self._summaries: dict[int, Result] = {}
+        self.soft = False
+        self.notices = [notice] if (notice := reading_notice(array)) else []
+        if options.across_frames and len(self._pages) == 1:
+            self.notices.append("--across-frames needs a stack, so this single frame was judged by itself")
+
+    def patches(
+        self, numbers: range, estimate: bool, progress: Progress | None
+    ) -> Iterator[tuple[tuple[int, slice, slice], Patch]]:
+        """Each tile's place among the pages of these numbers, and its patch."""
+        tiles = cut(*self._pages.shape[1:3])
+        total = len(numbers) * len(tiles)
+
+        def jobs() -> Iterator[tuple[int, Plan | None, Tile]]:
+            for number in numbers:
+                shared = self._plan(number) if len(tiles) > 1 else None  # a small page is studied by its thread
+                yield from ((number, shared, tile) for tile in tiles)
+
+        def do(job: tuple[int, Plan | None, Tile]) -> tuple[tuple[int, slice, slice], Patch]:
+            number, plan, tile = job
+            return (numbers.index(number), *tile.core), (plan or self._plan(number)).patch(tile, estimate)
+
+        with closing(in_order(do, jobs(), min(self._options.workers or usable_cores(), total))) as results:
+            for done, result in enumerate(results, 1):
+                yield result
+                if progress:
+                    progress(done, total)
+
+    def summary(self, number: int, mask: np.ndarray) -> Result:
+        summary, count = self._summaries[number], int(np.count_nonzero(mask))
+        return replace(summary, density=summary.density or count / mask.size, repaired=count, size=mask.size)
+
+    def _plan(self, number: int) -> Plan:
+        options, (page, gaps) = self._options, self._page(number)
+        if options.across_frames:
+            near = range(max(number - FRAME_CONTEXT, 0), min(number + FRAME_CONTEXT + 1, len(self._pages)))
+            page = replace(page, neighbours=tuple(self._page(other)[0] for other in near if other != number))
+        plan = plan_page(page, gaps, options, None if self._given is None else self._given[number])
+        studies, notices = plan.active.values(), plan.notices
+        if gaps.holes is not None and not options.fill and options.max_hole is None and _has_large_area(gaps.holes):
+            notices.append(
+                "it has a large area of NaN, which counts as a hole to fill. If NaN means no data, give --nodata nan."
+            )
+        self._summaries[number] = Result(
+            detector=joined(study.detector for study in studies) or "extremes",
+            density=max((study.density or 0 for study in studies), default=0),
+            suspected=joined(plan.suspected),
+            notices=notices,
+        )
+        self.soft |= any(study.soft for study in studies)
+        return plan
+
+    def _page(self, number: int) -> tuple[Page, Gaps]:
+        samples, widest = self._pages[number], self._options.max_hole
+        gaps = find_gaps(samples, self._options, None if self._absent is None else self._absent[number])
+        if widest is not None and gaps.holes is not None:
+            gaps = gaps.leaving(np.stack([_wider_than(plane, widest) for plane in np.moveaxis(gaps.holes, -1, 0)], -1))
+        return Page(samples, self._range, unread=gaps.unread, origin=self._origin), gaps
+
+    def _readings(self) -> np.ndarray:
+        """The pages with a true reading in place of the marked samples, so that those do not set the range."""
+        pages, values = self._pages, self._options.nodata + self._options.fill
+        if not (values or self._absent is not None) or pages.itemsize == 1 or self._options.value_range is not None:
+            return pages
+        marked = holding(pages, values) | (False if self._absent is None else self._absent)
+        return np.where(marked, pages.flat[np.argmin(marked)], pages)
+
+
+def _channels_last(planes: np.ndarray) -> np.ndarray:
+    return np.stack(list(planes), -1)  # a view with its axes moved would be slow to copy from
+
+
+def _has_large_area(mask: np.ndarray) -> bool:
+    """Whether it covers a whole block of a coarse grid, as any area twice that size does."""
+    rows, columns = (length // _LARGE_HOLE for length in mask.shape[:2])
+    blocks = mask[: rows * _LARGE_HOLE, : columns * _LARGE_HOLE]
+    return bool(blocks.reshape(rows, _LARGE_HOLE, columns, _LARGE_HOLE, mask.shape[2]).all((1, 3)).any())
+
+
+def _wider_than(holes: np.ndarray, width: int) -> np.ndarray:
+    """The holes that have room for a square of more than this width."""
+    from scipy import ndimage
+
+    if width >= min(holes.shape):
+        return np.zeros_like(holes)
+    labels, count = ndimage.label(holes, np.ones((3, 3)))
+    wide = np.zeros(count + 1, bool)
+    wide[labels[ndimage.minimum_filter(holes, width + 1, mode="constant")]] = True
+    return wide[labels]
+
+
+Detection = Restoration = Result
+NoData = Values = StatedRange = Any
+
+
+def _called(image: ArrayLike, given: dict[str, Any], estimate: bool) -> Result:
+    nodata = given.pop("nodata")
+    is_list = isinstance(nodata, list | tuple | set) or (isinstance(nodata, np.ndarray) and nodata.ndim == 1)
+    items = [] if nodata is None else list(nodata) if is_list else [nodata]
+    masks = [item for item in items if isinstance(item, np.ndarray) and item.dtype == bool]
+    values = [item for item in items if not any(item is mask for mask in masks)]
+    absent = np.logical_or.reduce([mask_pages(mask, checked_image(image)) for mask in masks]) if masks else None
+    origin = Origin(absent=absent, quantization=given.pop("quantization"))
+    mask, progress = given.pop("mask", None), given.pop("progress")
+    del given["image"]
+    options = Options(nodata=tuple(values), **given)
+    return repair_pages(image, options, mask=mask, origin=origin, estimate=estimate, progress=progress)
 
 
 def detect(
@@ -72,6 +212,7 @@ def detect(
     nodata: NoData = None,
     fill: Values = None,
     across_frames: bool = False,
+    damage: Any = None,
 ) -> Detection:
     """Find the impulses of an image. The options are those of `denoise`.
 
@@ -82,23 +223,7 @@ def detect(
     >>> np.argwhere(detect(image).mask).tolist()
     [[4, 6]]
     """
-    settings = Settings(
-        detector=detector,
-        noise=noise,
-        window=window,
-        sensitivity=sensitivity,
-        polarity=polarity,
-        quantization=quantization,
-        workers=workers,
-    )
-    array = checked_image(image)
-    run = _Run(array, None, value_range, settings, Markers.checked(array, nodata, fill), across_frames)
-    for _ in run.tiles(PageRepair.detect, progress):
-        pass
-    found = run.detection()
-    if run.soft and found.damage:
-        found.notices.append("the mask also covers the faint rims of the specks, so denoise does better without it")
-    return found
+    return _called(image, dict(locals()), False)
 
 
 def denoise(
@@ -123,6 +248,7 @@ def denoise(
     fill: Values = None,
     max_hole: int | None = None,
     across_frames: bool = False,
+    damage: Any = None,
     grain: bool = False,
 ) -> Restoration:
     """Remove impulse noise. Samples not judged to be noise come back bit for bit; NaN and infinity are holes.
@@ -177,147 +303,8 @@ def denoise(
     >>> np.array_equal(denoise(add_noise(clean, 0.5, seed=0)).image, clean)
     True
     """
-    settings = Settings(
-        method=method,
-        detector=detector,
-        refine=refine,
-        noise=noise,
-        window=window,
-        alpha=alpha,
-        tol=tol,
-        max_iter=max_iter,
-        grain=grain,
-        sensitivity=sensitivity,
-        polarity=polarity,
-        quantization=quantization,
-        workers=workers,
-    )
-    array = checked_image(image)
-    given, markers = None if mask is None else mask_pages(mask, array), Markers.checked(array, nodata, fill, max_hole)
-    run = _Run(array, given, value_range, settings, markers, across_frames)
-    result = array.copy()
-    effort, deringed, changed = Effort(), False, 0
-    for place, tile in run.tiles(PageRepair.repair, progress):
-        if tile.samples is not None:
-            before = colour_pages(result)[place]
-            differs = before != tile.samples
-            if array.dtype.kind == "f":
-                differs &= tile.mask | ~np.isnan(before)
-            changed += int(np.count_nonzero(differs))
-            before[...] = tile.samples
-        effort, deringed = effort.beside(tile.effort), deringed or tile.deringed
-    return Restoration(
-        **vars(run.detection()),
-        **vars(effort),
-        image=result,
-        method=settings.method,
-        repaired=int(np.count_nonzero(run.mask)),
-        deringed=deringed,
-        changed=changed,
-    )
+    return _called(image, dict(locals()), True)
 
 
-def shows_impulses(
-    image: ArrayLike,
-    *,
-    value_range: StatedRange = None,
-    quantization: list[np.ndarray] | None = None,
-    nodata: NoData = None,
-    fill: Values = None,
-) -> bool:
-    """Whether any page has holes, or noise that `auto` would remove."""
-    array = checked_image(image)
-    run = _Run(array, None, value_range, Settings(quantization=quantization), Markers.checked(array, nodata, fill))
-    plans = map(run.plan, range(len(run.pages)))
-    return any(plan.diagnosis.damage or plan.gaps.holes is not None for plan in plans)
-
-
-class _Run:
-    """One call's pages, and the mask and densities gathered from them."""
-
-    def __init__(
-        self,
-        array: np.ndarray,
-        given: np.ndarray | None,
-        stated: StatedRange,
-        settings: Settings,
-        markers: Markers,
-        across_frames: bool = False,
-    ) -> None:
-        self.pages = colour_pages(array)
-        self.mask = np.zeros(array.shape, bool)
-        self._given, self._settings = given, settings
-        self._markers, self._across_frames = markers, across_frames
-        self._levels = find_range(self.pages if stated is not None else markers.readings(self.pages), stated)
-        self._diagnoses: dict[int, tuple[str, float | None, tuple[str, ...]]] = {}
-        self._damage: set[str] = set()
-        self.soft = False
-        self._notices = [notice] if (notice := reading_notice(array)) else []
-        if across_frames and len(self.pages) == 1:
-            self._notices.append("--across-frames needs a stack, so this single frame was judged by itself")
-
-    def plan(self, number: int) -> PageRepair:
-        given = None if self._given is None else self._given[number]
-        page, gaps = self._page(number)
-        if self._across_frames:
-            near = range(max(number - FRAME_CONTEXT, 0), min(number + FRAME_CONTEXT + 1, len(self.pages)))
-            page = replace(page, neighbours=tuple(self._page(other)[0] for other in near if other != number))
-        plan = PageRepair.plan(page, gaps, given, self._settings)
-        notices = (*plan.diagnosis.notices, *filter(None, [self._markers.notice(gaps)]))
-        self._diagnoses[number] = plan.diagnosis.name, plan.diagnosis.density, notices
-        self.soft |= plan.diagnosis.soft
-        return plan
-
-    def _page(self, number: int) -> tuple[Page, Gaps]:
-        gaps = self._markers.gaps(self.pages, number)
-        return Page(self.pages[number], self._levels, unread=gaps.unread), gaps
-
-    def tiles(
-        self, work: Callable[[PageRepair, Tile], RepairedTile], progress: Progress | None
-    ) -> Iterator[tuple[tuple[int, slice, slice], RepairedTile]]:
-        """Work through every tile, and give each one's place among the pages and its result."""
-        _keep_freed_memory()
-        tiles = cut(*self.pages.shape[1:3])
-        total = len(self.pages) * len(tiles)
-
-        def jobs() -> Iterator[tuple[int, PageRepair | None, Tile]]:
-            for number in range(len(self.pages)):
-                shared = self.plan(number) if len(tiles) > 1 else None  # a small page is diagnosed by its thread
-                yield from ((number, shared, tile) for tile in tiles)
-
-        def do(job: tuple[int, PageRepair | None, Tile]) -> tuple[tuple[int, slice, slice], RepairedTile]:
-            number, plan, tile = job
-            return (number, *tile.core), work(plan or self.plan(number), tile)
-
-        workers = min(self._settings.workers or usable_cores(), total)
-        with closing(in_order(do, jobs(), workers)) as results:
-            for done, (place, tile) in enumerate(results, 1):
-                colour_pages(self.mask)[place] = tile.mask
-                self._damage |= tile.damage
-                yield place, tile
-                if progress:
-                    progress(done, total)
-
-    def detection(self) -> Detection:
-        names, densities, notices = [], [], list(self._notices)
-        for number, mask in enumerate(colour_pages(self.mask)):
-            name, density, told = self._diagnoses[number]
-            notices += [notice for notice in told if notice not in notices]
-            if density or mask.any():
-                names.append(name)
-            densities.append(density or np.count_nonzero(mask) / mask.size)
-        if max(densities) > _HARDLY_ANY_KNOWN:
-            notices.append("almost no sample is free of noise, so there is too little to restore the picture from")
-        detector = "+".join(sorted(set(names))) or self._diagnoses[0][0]
-        damage = "+".join(sorted(self._damage)) or None
-        return Detection(self.mask, float(np.mean(densities)), detector, notices, damage)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """glibc returns each freed plane to the system, and pays for it in page faults, until it has freed a larger one.
-
-    The second array then comes from the heap, for which numpy asks the system for huge pages.
-    """
-    for _ in range(2):
-        np.empty(30 << 20, np.uint8)
+def shows_impulses(image: ArrayLike, **given: Any) -> bool:
+    return detect(image, **given).damage is not None

@@ -7,10 +7,6 @@ from scipy import ndimage
 from skimage import data
 
 import restore
-from restore.image.diagnosis import diagnose
-from restore.image.findings import Page
-from restore.image.levels import find_range
-from restore.image.options import Settings
 from tests.image.pictures import colour_photo, grey_photo, hatched, salted, text_page
 from tests.image.specks.damage import (
     clumped,
@@ -24,15 +20,8 @@ from tests.image.specks.damage import (
 )
 
 
-def diagnosis(image, tables=None, **options):
-    samples = np.atleast_3d(image)
-    return diagnose(Page(samples, find_range(samples[None])), Settings(quantization=tables, **options))
-
-
 def damage(image, tables=None):
-    """The word for what is found. A frame is always searched, so for one it is the search that decides."""
-    found = diagnosis(image, tables)
-    return restore.detect(image).damage if found.frames else found.damage
+    return restore.detect(image, quantization=tables).damage
 
 
 def halftone():
@@ -138,6 +127,6 @@ def test_clumps_of_exact_black_and_white_are_not_taken_for_salt_and_pepper():
 
 
 def test_only_a_grainy_picture_is_told_of_the_grain_flag():
-    assert "--grain" in diagnosis(grainy(data.camera(), 12)).notices[0]
-    assert not diagnosis(grainy(data.camera(), 12), grain=True).notices
-    assert not any(diagnosis(CLEAN[name]()).notices for name in ("camera", "grass", "dither", "print"))
+    assert "--grain" in restore.detect(grainy(data.camera(), 12)).notices[0]
+    assert not restore.denoise(grainy(data.camera(), 12), grain=True).notices
+    assert not any(restore.detect(CLEAN[name]()).notices for name in ("camera", "grass", "dither", "print"))

@@ -11,7 +11,7 @@ def naive_outputs(layers, table):
     return table @ layers[-1][0][0] + layers[-1][1]
 
 
-def test_the_kernel_matches_matrix_products_over_several_batches():
+def test_the_perceptron_matches_matrix_products_over_several_batches():
     rng = np.random.default_rng(0)
     block, row = rng.random((33, 9000), np.float32), rng.random(9000) < 0.5
     shapes = [(8, 35), (4, 8), (1, 4)]

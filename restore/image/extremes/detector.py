@@ -1,6 +1,6 @@
-"""Judge each extreme sample, in stages: first by the extremes around it, then by what the fill predicts there.
+"""Classify each extreme sample, in stages: first by the extremes around it, then by what the fill predicts there.
 
-Under light noise the plain cases are settled first, and only the rest are judged and predicted.
+Under light noise the plain cases are settled first, and only the rest are classified and predicted.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from restore.image.extremes.features import Belief, Side, backed_by_neighbours
+from restore.image.extremes.features import Side, TileState, backed_by_neighbours
 from restore.image.extremes.rates import EXTREMES, Rates
 from restore.image.fill.filters import select
 from restore.image.fill.guess import first_guess
@@ -22,10 +22,10 @@ from restore.image.findings import Findings
 from restore.image.levels import WHITE
 from restore.image.network import Inputs, evaluate, load_layers
 
-Judge = Callable[[str, Side, np.ndarray, Inputs], np.ndarray]
-"""Given a network's name, and where and what to judge, the log-odds that each sample is genuine."""
-Cases = list[tuple[Side, np.ndarray]]
-"""The flat indices that are still to be judged on each side."""
+Classifier = Callable[[str, Side, np.ndarray, Inputs], np.ndarray]
+"""Given a network's name, and where and what to classify, the log-odds that each sample is genuine."""
+Candidates = list[tuple[Side, np.ndarray]]
+"""The flat indices that are still to be classified on each side."""
 
 _TRUSTED = 0.8  # genuine enough to guide the fill between stages
 _SLIGHT = 0.1  # blending in less than this share of an extreme would only leave a faint speck
@@ -46,7 +46,7 @@ def ask_network(name: str, side: Side, where: np.ndarray, inputs: Inputs) -> np.
 class ExtremesDetector:
     name: ClassVar[str] = "extremes"
     rates: Rates
-    judge: Judge = ask_network
+    classify: Classifier = ask_network
     polarity: str = "both"
     sensitivity: float = 1.0
 
@@ -72,7 +72,7 @@ class ExtremesDetector:
         return self._findings(planes, doubtful)
 
     def _by_whole_pixels(self, planes: np.ndarray) -> Findings:
-        """Judge the brightness alone, which is extreme only where every channel is."""
+        """Classify the brightness alone, which is extreme only where every channel is."""
         grey = np.clip(planes.mean(0, keepdims=True), 0.01, WHITE - 0.01)
         for extreme in EXTREMES:
             grey[0, (planes == extreme).all(0)] = extreme
@@ -88,11 +88,11 @@ class ExtremesDetector:
         if not doubtful.any():
             return Findings(doubtful)
         guess = WHITE - planes if bilevel else first_guess(planes, doubtful)
-        belief = Belief(guess, genuine, planes if bilevel else guess)
-        cases = [(side, side.suspects(doubtful, guess, light=light)) for side in self._sides(planes)]
+        state = TileState(guess, genuine, planes if bilevel else guess)
+        candidates = [(side, side.suspects(doubtful, guess, light=light)) for side in self._sides(planes)]
         if light:
-            cases = [(side, _without_plain_rims(side, where, belief)) for side, where in cases]
-        cases = self._ask("extremes1", cases, belief)
+            candidates = [(side, _without_plain_rims(side, where, state)) for side, where in candidates]
+        candidates = self._ask("extremes1", candidates, state)
         where = np.flatnonzero(doubtful)
         chances = genuine.take(where)
         if bilevel:
@@ -100,14 +100,14 @@ class ExtremesDetector:
         elif not backed.any() and _negligible(chances, planes.size):
             return Findings(doubtful, guess)
         elif light and np.count_nonzero(chances < 0.5) <= LIGHT * planes.size:
-            cases = _worth_a_closer_look(cases, belief)
+            candidates = _worth_a_closer_look(candidates, state)
             stages = {"extremes2": _predict_roughly, "extremes3_light": _predict_one_by_one}
         else:
             stages = {"extremes2": self._steer, "extremes3": self._steer}
         for name, revise in stages.items():
-            belief = revise(planes, where, cases, belief)
-            cases = self._ask(name, cases, belief)
-        chances, predicted = genuine.take(where), belief.prediction.take(where)
+            state = revise(planes, where, candidates, state)
+            candidates = self._ask(name, candidates, state)
+        chances, predicted = genuine.take(where), state.prediction.take(where)
         noisy = chances < 0.5
         if not bilevel:  # an extreme that is probably genuine is still moved, if that is likely to do visible good
             noisy |= ((1 - chances) * np.abs(predicted - planes.take(where)) > _VISIBLE) & (chances < _TRUSTED)
@@ -119,13 +119,13 @@ class ExtremesDetector:
         doubt.put(where, np.maximum(chances[noisy] - _SLIGHT, 0) / (1 - _SLIGHT))
         return Findings(mask, guess, steered=True, doubt=doubt)
 
-    def _ask(self, name: str, cases: Cases, belief: Belief) -> Cases:
-        """Enter a network's chances into the belief. Returns the cases that it leaves open."""
+    def _ask(self, name: str, candidates: Candidates, state: TileState) -> Candidates:
+        """Enter a network's chances into the state. Returns the candidates that it leaves open."""
         bias, still_open = _ODDS_PER_DOUBLING * math.log2(self.sensitivity), []
-        answers = [self.judge(name, side, where, partial(side.inputs, belief)) - bias for side, where in cases]
-        for (side, where), log_odds in zip(cases, answers, strict=True):
+        answers = [self.classify(name, side, where, partial(side.inputs, state)) - bias for side, where in candidates]
+        for (side, where), log_odds in zip(candidates, answers, strict=True):
             chances = 0.5 + 0.5 * np.tanh(log_odds / 2)
-            belief.genuine[side.channel].put(where, chances)
+            state.genuine[side.channel].put(where, chances)
             still_open.append((side, where[(chances > _SURELY_NOISE) & (chances < _SURELY_GENUINE)]))
         return [(side, where) for side, where in still_open if where.size]
 
@@ -138,13 +138,13 @@ class ExtremesDetector:
             if shares[k] > 0
         ]
 
-    def _steer(self, planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+    def _steer(self, planes: np.ndarray, doubtful: np.ndarray, candidates: Candidates, last: TileState) -> TileState:
         # Among few known samples, one that is wrongly trusted draws its neighbours after it.
         hidden = _marked(planes, doubtful[last.genuine.take(doubtful) < _TRUSTED + 0.19 * self.rates.density**2])
         unrevised = last.estimate is last.prediction
         start = first_guess(planes, hidden) if unrevised else select(hidden, last.estimate, planes)
         prediction = np.clip(steer(start, hidden, rounds=1, tol=0.1, max_steps=16).planes, 0, WHITE)
-        return Belief(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
+        return TileState(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
 
 
 def _negligible(chances: np.ndarray, samples: int) -> bool:
@@ -152,46 +152,46 @@ def _negligible(chances: np.ndarray, samples: int) -> bool:
     return bool(chances.max() < _TRUSTED and chances[chances > 0.2].sum() < _NEGLIGIBLE * samples)
 
 
-def _without_plain_rims(side: Side, where: np.ndarray, belief: Belief) -> np.ndarray:
+def _without_plain_rims(side: Side, where: np.ndarray, state: TileState) -> np.ndarray:
     """Enter as genuine the hits on the rim of ink, and those among like ones where the rest is all but extreme too."""
     if side.bilevel:
         plain = (side.like_neighbours(where) >= 3) & (side.rate < _RARE)
     else:
-        plain = np.abs(belief.prediction[side.channel].take(where) - side.extreme) < _RIM_GAP
+        plain = np.abs(state.prediction[side.channel].take(where) - side.extreme) < _RIM_GAP
         plain[plain] = side.like_neighbours(where[plain]) >= 2
-    belief.genuine[side.channel].put(where[plain], 1)
+    state.genuine[side.channel].put(where[plain], 1)
     return where[~plain]
 
 
-def _worth_a_closer_look(cases: Cases, belief: Belief) -> Cases:
+def _worth_a_closer_look(candidates: Candidates, state: TileState) -> Candidates:
     """Leave out what is probably genuine, and else would have next to the same value."""
     kept = []
-    for side, where in cases:
-        gaps = np.abs(belief.prediction[side.channel].take(where) - side.extreme)
-        kept.append((side, where[(belief.genuine[side.channel].take(where) < _LIKELY) | (gaps > _SMALL_GAP)]))
+    for side, where in candidates:
+        gaps = np.abs(state.prediction[side.channel].take(where) - side.extreme)
+        kept.append((side, where[(state.genuine[side.channel].take(where) < _LIKELY) | (gaps > _SMALL_GAP)]))
     return [(side, where) for side, where in kept if where.size]
 
 
-def _flip(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+def _flip(planes: np.ndarray, doubtful: np.ndarray, candidates: Candidates, last: TileState) -> TileState:
     return replace(last, estimate=_blended(planes, doubtful, last.prediction, last.genuine))
 
 
-def _predict_roughly(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+def _predict_roughly(planes: np.ndarray, doubtful: np.ndarray, candidates: Candidates, last: TileState) -> TileState:
     """What `steer` does for dense noise."""
     hidden = doubtful[last.genuine.take(doubtful) < _TRUSTED]
     prediction = _changed(planes, hidden, last.prediction.take(hidden))
     improve_guesses(prediction, _marked(planes, hidden), hidden)
     prediction.put(hidden, np.clip(prediction.take(hidden), 0, WHITE))
-    return Belief(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
+    return TileState(prediction, last.genuine, _blended(planes, doubtful, prediction, last.genuine))
 
 
-def _predict_one_by_one(planes: np.ndarray, doubtful: np.ndarray, cases: Cases, last: Belief) -> Belief:
+def _predict_one_by_one(planes: np.ndarray, doubtful: np.ndarray, candidates: Candidates, last: TileState) -> TileState:
     """Under light noise, each open case can be predicted from neighbours that are nearly all sound."""
-    if not cases:
+    if not candidates:
         return last
     estimate, errors = _blended(planes, doubtful, last.prediction, last.genuine), np.empty_like(planes)
     noise = _marked(planes, doubtful[last.genuine.take(doubtful) < 0.5])
-    wanted = np.concatenate([where + side.channel * side.hits.size for side, where in cases])
+    wanted = np.concatenate([where + side.channel * side.hits.size for side, where in candidates])
     for fit in fit_samples(estimate, noise, wanted):
         last.prediction[fit.channel].put(fit.where, fit.predict(estimate))
         errors[fit.channel].put(fit.where, correction_unit(fit))

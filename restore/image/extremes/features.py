@@ -8,9 +8,9 @@ import numpy as np
 
 from restore.compiled import F32, kernel
 from restore.image.extremes.local_density import AREAS, LocalDensity
-from restore.image.fill.filters import aligned_zeros, gather, smooth
+from restore.image.fill.filters import aligned_zeros, gather, smooth, square
 from restore.image.levels import WHITE
-from restore.image.network import square, table
+from restore.image.network import table
 
 _LEAST_TRAINED_RATE = 2.5e-4
 _RING, _BLOCK = square(2, centre=False), square(1)
@@ -27,7 +27,7 @@ _FEW = 0.02
 
 
 @dataclass(frozen=True)
-class Belief:
+class TileState:
     """What is thought of a tile so far, as (C, H, W) arrays."""
 
     prediction: np.ndarray
@@ -104,7 +104,7 @@ class Side:
     def like_neighbours(self, where: np.ndarray) -> np.ndarray:
         return gather(self.hits, where, _NEIGHBOURS, False).sum(0, dtype=np.uint8)
 
-    def inputs(self, belief: Belief, where: np.ndarray) -> np.ndarray:
+    def inputs(self, state: TileState, where: np.ndarray) -> np.ndarray:
         spared, rate = max(1 - self.rate - self.other_rate, 0.02), max(self.rate, _LEAST_TRAINED_RATE)
         ring = gather(self.planes[self.channel], where, _RING, _NOWHERE)
         block = gather(self.hits, where, _BLOCK)
@@ -112,22 +112,22 @@ class Side:
         return table(
             ring == self.extreme,
             (ring > 0) & (ring < WHITE),
-            self._remoteness(gather(belief.estimate[self.channel], where, _RING)),
-            gather(belief.genuine[self.channel], where, _BLOCK) * block,
-            self._remoteness(np.clip(belief.prediction[self.channel].take(where), 0, WHITE)),
+            self._remoteness(gather(state.estimate[self.channel], where, _RING)),
+            gather(state.genuine[self.channel], where, _BLOCK) * block,
+            self._remoteness(np.clip(state.prediction[self.channel].take(where), 0, WHITE)),
             (rows == 0) | (rows == self.hits.shape[0] - 1),
             (columns == 0) | (columns == self.hits.shape[1] - 1),
             # How much of the picture nearby seems to be at this extreme, and how much in midtones, noise taken out.
             np.clip((self._density.shares(where) - F32(self.rate)) / F32(spared), -2, 3),
             np.sqrt(np.minimum(self._midtone_shares(where) / F32(spared), 3)),
-            self._other_channels(belief, where),
+            self._other_channels(state, where),
             math.log(rate) / 4,
             rate,
             self.other_rate,
             math.log(spared) / 2,
             self.bilevel,
             self.channels_help,
-            *self._prediction_errors(belief, where),
+            *self._prediction_errors(state, where),
         )
 
     def _alone_on_calm_ground(self, where: np.ndarray, guess: np.ndarray) -> np.ndarray:
@@ -150,11 +150,11 @@ class Side:
             stray[stray] = (others < expected + _SURPRISE * np.sqrt(expected) + 1.5).all(0)
         return stray
 
-    def _prediction_errors(self, belief: Belief, where: np.ndarray) -> list[np.ndarray]:
-        if belief.errors is None:
+    def _prediction_errors(self, state: TileState, where: np.ndarray) -> list[np.ndarray]:
+        if state.errors is None:
             return []
-        error = belief.errors[self.channel].take(where)
-        inwards = (belief.prediction[self.channel].take(where) - F32(self.extreme)) * (-1 if self.extreme else 1)
+        error = state.errors[self.channel].take(where)
+        inwards = (state.prediction[self.channel].take(where) - F32(self.extreme)) * (-1 if self.extreme else 1)
         return [np.arcsinh(inwards / error), np.tanh(inwards / error), np.arcsinh(inwards), np.log(error)]
 
     @cached_property
@@ -171,12 +171,12 @@ class Side:
     def _remoteness(self, values: np.ndarray) -> np.ndarray:
         return np.sqrt(np.abs(values - F32(self.extreme)) * F32(1 / WHITE))
 
-    def _other_channels(self, belief: Belief, where: np.ndarray) -> np.ndarray:
+    def _other_channels(self, state: TileState, where: np.ndarray) -> np.ndarray:
         features = np.zeros((5, len(where)), F32)
         others = [c for c in range(len(self.planes)) if c != self.channel] if self.channels_help else []
         windows = aligned_zeros(2, len(_GAUSSIAN))
         for other in others:
-            planes = self.planes[other], belief.estimate[other]
+            planes = self.planes[other], state.estimate[other]
             _add_other_channel(*planes, where, F32(self.extreme), windows, features)
         return features / max(len(others), 1)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from restore.image.extremes.calm_sites import lone_hits
 from restore.image.extremes.impulse_tests import Evidence, pooled_estimate
-from restore.image.findings import Page
 from restore.image.levels import WHITE
+from restore.image.pages import Page
 
 EXTREMES = (0.0, WHITE)
 Linkage = Literal["independent", "same place", "together"]

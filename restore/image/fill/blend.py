@@ -6,9 +6,9 @@ import numpy as np
 
 from restore.compiled import F32
 from restore.image.fill.colour import ColourBasis
-from restore.image.fill.filters import blur, gather, gaussian_taps
+from restore.image.fill.filters import blur, gather, gaussian_taps, square
 from restore.image.levels import WHITE
-from restore.image.network import Inputs, evaluate, load_layers, square, table
+from restore.image.network import Inputs, evaluate, load_layers, table
 
 PATCH = np.array([(i, j) for i, j in square(3, centre=False) if abs(i) + abs(j) <= 4])
 _RING, _BLOCK = square(2, centre=False), square(1)

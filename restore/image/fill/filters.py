@@ -28,6 +28,12 @@ def select(mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarra
     return result
 
 
+def square(radius: int, *, centre: bool = True) -> np.ndarray:
+    """The offsets of a square window, row by row."""
+    span = range(-radius, radius + 1)
+    return np.array([(i, j) for i in span for j in span if centre or i or j])
+
+
 def gather(plane: np.ndarray, where: np.ndarray, offsets: np.ndarray, outside: float | None = None) -> np.ndarray:
     """The values at `offsets` from the flat indices `where`, as (offsets, samples).
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from restore.compiled import kernel
-from restore.image.fill.filters import blur, gather, gaussian_taps, select
+from restore.image.fill.filters import blur, gather, gaussian_taps, select, square
 from restore.image.fill.regions import LIGHT
-from restore.image.network import square
 
 _COARSE_WEIGHT = 1e-3
 _RING = square(1, centre=False)

@@ -11,10 +11,10 @@ import numpy as np
 
 from restore.compiled import F32
 from restore.image.fill.blend import PATCH
-from restore.image.fill.filters import gather
+from restore.image.fill.filters import gather, square
 from restore.image.fill.least_squares import Fit, Fitter
 from restore.image.levels import WHITE
-from restore.image.network import evaluate, load_layers, square, table
+from restore.image.network import evaluate, load_layers, table
 
 Correct = Callable[[np.ndarray, np.ndarray, Fit], np.ndarray]
 """Given the planes, the mask and a fit, what to add to its samples."""

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restore.compiled import inlined, kernel
+from restore.image.findings import Detector, Findings
+from restore.image.levels import WHITE
+from restore.image.pages import Page
 from restore.image.papers.density import impulse_rates
 
 Plane = NDArray[np.float32]
@@ -220,3 +223,17 @@ def _copy_nearest(values: Plane, distance: Counts) -> None:
                     distance[i, j], values[i, j] = distance[i - step, j] + 1, values[i - step, j]
                 if column > 0 and distance[i, j - step] + 1 < distance[i, j]:
                     distance[i, j], values[i, j] = distance[i, j - step] + 1, values[i, j - step]
+
+
+def median_detector(page: Page, density: float | None, window: int | None) -> tuple[Detector, float]:
+    """The detector and the density, which unless stated is that of the noisiest channel."""
+    if density is None:
+        estimates = [[estimate_density(plane == 0, plane == WHITE) for plane in patch] for patch in page.patches()]
+        density = float(np.median(estimates, axis=0).max())
+    width = window or window_for(density)
+
+    def detector(planes: np.ndarray) -> Findings:
+        masks, filtered = zip(*(adaptive_median(plane, width) for plane in planes), strict=True)
+        return Findings(np.stack(masks), np.stack(filtered))
+
+    return detector, density

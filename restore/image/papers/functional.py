@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from restore.compiled import F32, kernel
 from restore.image.fill.filters import aligned_empty, aligned_zeros
-from restore.image.papers.presets import Potential
+from restore.presets import Potential
 
 Floats = NDArray[np.float32]
 Mask = NDArray[np.bool_]

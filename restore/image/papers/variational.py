@@ -10,7 +10,7 @@ import numpy as np
 
 from restore.image.papers.arithmetic import CompiledArithmetic
 from restore.image.papers.functional import Floats, Functional, Mask
-from restore.image.papers.presets import Preset
+from restore.presets import Preset
 from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import DescentMethod
 from restore.solvers.projection import run_projection

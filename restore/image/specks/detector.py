@@ -7,14 +7,14 @@ import numpy as np
 
 from restore.image.findings import Findings
 from restore.image.levels import WHITE
-from restore.image.specks.network import Mending, mend, mend_tile, odds_shift, places_alone
+from restore.image.specks.network import Prediction, odds_shift, places_alone, predict, predict_tile
 from restore.image.specks.survey import Survey
 
-Repairer = Callable[[np.ndarray, Mending], Findings]
+Repairer = Callable[[np.ndarray, Prediction], Findings]
 """From a tile and the network's answers for it."""
 
 _SIGNS = {"both": 0, "bright": 1, "dark": -1}
-_WORTH_MENDING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
+_WORTH_REPAIRING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
 _WORTH_REPLACING = -0.5  # log-odds; best on made-up pages and on the training pictures
 _LARGE_MOVE = 12.0  # grey levels; a missed speck costs more than a needless fill. Best on the training pictures
 _MOST_FILLED = 0.3  # of the samples; beyond it, the fill has too few exact ones to go on
@@ -34,9 +34,9 @@ class SpeckDetector:
 
     def __call__(self, planes: np.ndarray) -> Findings:
         sign, is_bilevel = _SIGNS[self.polarity], np.isin(planes, (0, WHITE)).all()
-        ask = mend if self.needs_scene or sign or is_bilevel else places_alone
-        seen, shift = mend_tile(planes, ask), odds_shift(self.sensitivity)
-        seen = Mending(seen.scene, seen.odds + shift, seen.place_odds + shift)
+        ask = predict if self.needs_scene or sign or is_bilevel else places_alone
+        seen, shift = predict_tile(planes, ask), odds_shift(self.sensitivity)
+        seen = Prediction(seen.scene, seen.odds + shift, seen.place_odds + shift)
         allowed = (seen.place_odds > 0) | self.everywhere & (seen.odds > 0)
         if sign:
             allowed &= sign * (planes - seen.scene) > 0
@@ -49,23 +49,23 @@ class SpeckDetector:
 def repairer_by_network(survey: Survey) -> Repairer:
     """The default fill is better than the network's estimate where each sample is plainly damaged or plainly sound."""
     odds = survey.seen.odds
-    sure, unsure = np.mean(odds >= 1), np.mean((odds > _WORTH_MENDING) & (odds < 1))
+    sure, unsure = np.mean(odds >= 1), np.mean((odds > _WORTH_REPAIRING) & (odds < 1))
     return by_fill if unsure < sure < _MOST_FILLED else by_network
 
 
-def by_flipping(planes: np.ndarray, seen: Mending) -> Findings:
+def by_flipping(planes: np.ndarray, seen: Prediction) -> Findings:
     """A picture of two levels keeps to them."""
     mask = seen.odds > _WORTH_REPLACING
     return Findings(mask, np.where(mask, WHITE - planes, planes), final=True)
 
 
-def by_network(planes: np.ndarray, seen: Mending) -> Findings:
+def by_network(planes: np.ndarray, seen: Prediction) -> Findings:
     """For soft specks, which have harmed many samples a little."""
-    mask = abs(seen.scene - planes) >= np.where(seen.odds > _WORTH_MENDING, 0.5, 2.5)
+    mask = abs(seen.scene - planes) >= np.where(seen.odds > _WORTH_REPAIRING, 0.5, 2.5)
     return Findings(mask, np.where(mask, seen.scene, planes), final=True)
 
 
-def by_fill(planes: np.ndarray, seen: Mending) -> Findings:
+def by_fill(planes: np.ndarray, seen: Prediction) -> Findings:
     """For specks with hard edges, beside which the samples are exact."""
-    mask = seen.odds > np.where(abs(seen.scene - planes) > _LARGE_MOVE, _WORTH_MENDING - 1, _WORTH_REPLACING)
+    mask = seen.odds > np.where(abs(seen.scene - planes) > _LARGE_MOVE, _WORTH_REPAIRING - 1, _WORTH_REPLACING)
     return Findings(mask, np.where(mask, seen.scene, planes))

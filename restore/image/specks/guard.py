@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.image.extremes.rates import Rates
-from restore.image.fill.filters import gather
+from restore.image.fill.filters import gather, square
 from restore.image.fill.regions import LIGHT
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
-from restore.image.network import square
-from restore.image.specks.network import CELL, as_pictures, judge, mend, odds_shift
+from restore.image.specks.network import CELL, as_pictures, classify, odds_shift, predict
 
 _BLOCK, _LARGE_BLOCK, _MARGIN = 16, 112, 8
 _BATCH_PIXELS = 1 << 16
@@ -58,7 +57,7 @@ class Guarded:
         pixels = where % planes[0].size
         # Under sparse noise a pair or a bump may be noise in a place that looks clean.
         is_sparse = self.rates.density < _IN_EVERY_PLACE
-        leads = _arms(planes, pixels) >= (2 if is_sparse else 1)
+        leads = _branches(planes, pixels) >= (2 if is_sparse else 1)
         if len(planes) > 1:  # in a clipped sky every impulse looks like ink, but hits one channel alone
             leads &= mask.reshape(len(mask), -1).take(pixels, 1).sum(0) > 1
         if not leads.any():
@@ -83,7 +82,7 @@ class Guarded:
         return np.any(np.lib.stride_tricks.sliding_window_view(np.pad(odd, 1), (3, 3)), (2, 3))
 
 
-def _arms(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+def _branches(planes: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """For each pixel that is extreme in every channel, as ink is, on how many sides its colour goes on. Else 0.
 
     A bump on an edge has one such arm, as has the end of a stroke. A pixel whose loss would cut a stroke has two.
@@ -103,11 +102,11 @@ def _block_sums(marked: np.ndarray) -> np.ndarray:
 
 
 def _place_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
-    return _answers(planes, where, lambda windows: judge(windows).odds[:, None], CELL)
+    return _answers(planes, where, lambda windows: classify(windows).odds[:, None], CELL)
 
 
 def _sample_odds(planes: np.ndarray, where: np.ndarray) -> np.ndarray:
-    return _answers(planes, where, lambda windows: mend(windows).odds, 1)
+    return _answers(planes, where, lambda windows: predict(windows).odds, 1)
 
 
 def _answers(planes: np.ndarray, where: np.ndarray, ask: Callable[[np.ndarray], np.ndarray], cell: int) -> np.ndarray:

@@ -32,7 +32,7 @@ class Places(NamedTuple):
         return cls(*(np.concatenate(arrays, -3) for arrays in zip(*parts, strict=True)))
 
 
-class Mending(NamedTuple):
+class Prediction(NamedTuple):
     """Each array has the shape of the samples that were mended."""
 
     scene: np.ndarray
@@ -57,13 +57,13 @@ def as_pictures(planes: np.ndarray) -> np.ndarray:
     return planes[None] if len(planes) == 3 else planes[:, None]
 
 
-def judge(windows: np.ndarray) -> Places:
+def classify(windows: np.ndarray) -> Places:
     """Judge windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
     (answers,) = _session("judge").run(["answers"], {"picture": _as_input(windows)})
     return _places(answers, windows.shape)
 
 
-def mend(windows: np.ndarray) -> Mending:
+def predict(windows: np.ndarray) -> Prediction:
     """Judge and mend windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
     picture = _as_input(windows)
     answers, fine, middle, coarse = _session("judge").run(None, {"picture": picture})
@@ -73,22 +73,22 @@ def mend(windows: np.ndarray) -> Mending:
     if channels == 1:
         scene, odds = (part.mean(1, keepdims=True) for part in (scene, odds))
     places = _at_each_sample(_places(answers, windows.shape), windows.shape)
-    return Mending(np.clip(scene * np.float32(WHITE), 0, WHITE), odds, places)
+    return Prediction(np.clip(scene * np.float32(WHITE), 0, WHITE), odds, places)
 
 
-def places_alone(windows: np.ndarray) -> Mending:
-    """In place of `mend`, for half its cost: the samples stay as they are, and each has the odds of its place."""
-    odds = _at_each_sample(judge(windows), windows.shape)
-    return Mending(windows, odds, odds)
+def places_alone(windows: np.ndarray) -> Prediction:
+    """In place of `predict`, for half its cost: the samples stay as they are, and each has the odds of its place."""
+    odds = _at_each_sample(classify(windows), windows.shape)
+    return Prediction(windows, odds, odds)
 
 
-def mend_tile(planes: np.ndarray, ask: Callable[[np.ndarray], Mending] = mend) -> Mending:
+def predict_tile(planes: np.ndarray, ask: Callable[[np.ndarray], Prediction] = predict) -> Prediction:
     """Mend (C, h, w) planes in overlapping parts, since the network needs 0.8 kB for each pixel."""
     result = np.empty((3, *planes.shape), np.float32)
     for part in cut(*planes.shape[1:], side=_PART_SIDE, overlap=_OVERLAP):
         pieces = [ask(picture[None]) for picture in as_pictures(planes[:, *part.outer])]
         result[..., *part.core] = np.concatenate(pieces, 2)[:, 0, :, *part.inner]
-    return Mending(*result)
+    return Prediction(*result)
 
 
 def weights_path(name: str) -> Path:

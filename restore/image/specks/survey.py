@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from restore.image.findings import Page
 from restore.image.levels import WHITE, Range
+from restore.image.pages import Page
 from restore.image.specks.kinds import Kind
-from restore.image.specks.network import Mending, Places, as_pictures, judge, mend
+from restore.image.specks.network import Places, Prediction, as_pictures, classify, predict
 
 SIDE = 64
 _COUNTS = (2, 12, 32)  # windows in all after each look; most pages are settled by an early one
@@ -36,8 +36,8 @@ class Survey:
     sensitivity: float
 
     @cached_property
-    def seen(self) -> Mending:
-        return mend(self.windows)
+    def seen(self) -> Prediction:
+        return predict(self.windows)
 
     @property
     def is_noisy(self) -> bool:
@@ -125,12 +125,12 @@ def _stray_share(steps: np.ndarray) -> float:
     return float(np.mean(long[1:] * long[:-1] < 0))
 
 
-def survey(page: Page, sensitivity: float = 1.0) -> Survey:
+def survey_of(page: Page, sensitivity: float = 1.0) -> Survey:
     """Look at more windows until the page is plainly noisy or plainly clean."""
-    windows, looks = sample_windows(page, _COUNTS[-1]), []
+    windows, looks = sample_windows(page.shared(as_photograph), _COUNTS[-1]), []
     pictures = len(windows) // _COUNTS[-1]
     for done, count in zip((0, *_COUNTS), _COUNTS, strict=False):
-        looks.append(judge(windows[pictures * done : pictures * count]))
+        looks.append(classify(windows[pictures * done : pictures * count]))
         found = Survey(windows[: pictures * count], Places.joined(looks), sensitivity)
         if done:
             settled = found.plain_share > 2 * _PLAIN_SHARE or found.suspect_share * sensitivity < _SPECK_SHARE / 3

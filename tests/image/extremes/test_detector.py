@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import restore
 from restore.image.extremes.detector import ExtremesDetector
-from restore.image.extremes.features import Belief, Side, backed_by_neighbours
+from restore.image.extremes.features import Side, TileState, backed_by_neighbours
 from restore.image.extremes.rates import Rates
 from tests.image.pictures import as_planes, colour_photo, decibels, grey_photo, salted, text_page
 
@@ -101,7 +101,7 @@ def test_a_few_specks_leave_a_bilevel_page_and_its_dotted_line_stays():
 def test_what_the_other_channels_show_matches_whole_plane_filters():
     planes, estimate = np.random.default_rng(0).choice(np.float32([0, 255, 40, 200]), (2, 2, 9, 11))
     found = Side(planes, 0, 255.0, 0.1, 0.1, False, True)._other_channels(
-        Belief(planes, planes, estimate), np.arange(99)
+        TileState(planes, planes, estimate), np.arange(99)
     )
     remote = np.sqrt(1 - estimate[1] / 255)
     hits, mean = (ndimage.gaussian_filter(a, 1, mode="nearest", radius=2) for a in (1.0 * (planes[1] == 255), remote))
@@ -113,11 +113,11 @@ def test_the_rims_of_a_clipped_sky_are_settled_early():
     clean = np.random.default_rng(0).choice(np.uint8([255, 254]), (100, 100))
     asked = Counter()
 
-    def judge(name, side, where, inputs):
+    def classify(name, side, where, inputs):
         asked[name] += len(where)
         return np.full(len(where), 3, np.float32)
 
-    ExtremesDetector(Rates(np.full((1, 2), 0.001), "independent", False), judge)(as_planes(clean))
+    ExtremesDetector(Rates(np.full((1, 2), 0.001), "independent", False), classify)(as_planes(clean))
     assert 0 < asked["extremes1"] < 400 and not asked["extremes2"]
 
 

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from restore import RestoreError, add_noise
 from restore.image.papers.amf import adaptive_median
 from restore.image.papers.functional import Functional
-from restore.image.papers.presets import PRESETS, find_preset
 from restore.image.papers.variational import minimise_functional
+from restore.presets import PRESETS, find_preset
 
 SOLVING = [name for name in PRESETS if name != "amf"]
 CLEAN = data.camera()[60:188, 180:308]

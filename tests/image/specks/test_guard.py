@@ -5,7 +5,7 @@ import restore
 from restore.image.extremes.rates import Rates
 from restore.image.findings import Findings
 from restore.image.specks import guard
-from restore.image.specks.network import CELL, Mending, Places
+from restore.image.specks.network import CELL, Places, Prediction
 from tests.image.pictures import colour_photo, decibels, salted, text_page
 
 
@@ -14,12 +14,12 @@ def judged(monkeypatch):
     """In place of the network: odds are the sample, or a cell's first, less 100. Lists the windows that were judged."""
     seen = []
 
-    def judge(windows):
+    def classify(windows):
         seen.extend(windows)
         return Places(windows[:, 0, ::CELL, ::CELL] - 100, None)
 
-    monkeypatch.setattr(guard, "judge", judge)
-    monkeypatch.setattr(guard, "mend", lambda windows: Mending(windows, windows - 100, None))
+    monkeypatch.setattr(guard, "classify", classify)
+    monkeypatch.setattr(guard, "predict", lambda windows: Prediction(windows, windows - 100, None))
     return seen
 
 
@@ -58,7 +58,7 @@ def test_noisy_print_is_restored_as_well_as_with_no_guard():
 def test_a_plain_impulse_is_not_spared_though_its_place_looks_clean(judged, monkeypatch):
     planes = np.full((1, 64, 64), 90, np.float32)
     planes[0, 17:20, 17:30] = planes[0, 25, 25] = 0
-    monkeypatch.setattr(guard, "mend", lambda windows: Mending(windows, np.full_like(windows, 3), None))
+    monkeypatch.setattr(guard, "predict", lambda windows: Prediction(windows, np.full_like(windows, 3), None))
     rates = Rates(np.full((1, 2), 0.05), "independent", False)
     assert guard.Guarded(lambda planes: Findings(planes == 0), rates, 1.0)(planes).mask[0, 25, 25]
 

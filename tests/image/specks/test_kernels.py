@@ -8,7 +8,7 @@ from scipy import fft, stats
 
 from restore.image.specks.jpeg import jpeg_grid
 from restore.image.specks.random import kriging, trust
-from restore.image.specks.random.posterior import Impulses, judge, pattern_priors
+from restore.image.specks.random.posterior import Impulses, pattern_priors, posterior
 
 
 def random_planes(*shape, seed=0):
@@ -65,7 +65,7 @@ def test_blind_blur_leaves_the_centre_out():
 
 def test_grey_posterior_is_bayes_rule():
     errors, scales = random_planes(1, 4, 50) - 128, random_planes(1, 4, 50, seed=1) + 1
-    found, _ = judge(errors, errors, scales, Impulses(0.2, np.full_like(errors, 1 / 256)), 1.0)
+    found, _ = posterior(errors, errors, scales, Impulses(0.2, np.full_like(errors, 1 / 256)), 1.0)
     right = 0.8 * stats.t.pdf(errors, 3, scale=np.sqrt(scales))
     assert found == pytest.approx(right / (right + 0.2 / 256), rel=1e-3)
 
@@ -73,7 +73,7 @@ def test_grey_posterior_is_bayes_rule():
 def test_colour_posterior_sums_the_eight_cases():
     errors, scales = (random_planes(3, 1, 30) - 128) / 4, random_planes(2, 1, 30, seed=1) + 1
     impulses = Impulses(0.3, np.full_like(errors, 1 / 256), together=0.4)
-    found, intact = judge(errors, errors, scales, impulses, 1.0)
+    found, intact = posterior(errors, errors, scales, impulses, 1.0)
     priors, cases = pattern_priors(impulses, 1), np.array(list(product((False, True), repeat=3)))
     assert priors @ [1, 3, 3, 1, 1] == pytest.approx(1)
 

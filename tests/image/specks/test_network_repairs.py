@@ -111,7 +111,7 @@ def test_the_result_does_not_depend_on_the_threads():
 
 def test_the_parts_of_a_tile_leave_no_seams():
     planes = as_planes(rescaled(salted(grey_photo(64, 400), 0.1), 1.5))
-    assert abs(network.mend_tile(planes).scene - network.mend(planes[None]).scene[0]).mean() < 0.1
+    assert abs(network.predict_tile(planes).scene - network.predict(planes[None]).scene[0]).mean() < 0.1
 
 
 def test_clipped_highlights_stay_white_under_dense_mixed_noise():
@@ -121,4 +121,4 @@ def test_clipped_highlights_stay_white_under_dense_mixed_noise():
 
 
 def test_the_weights_stay_small():
-    assert sum(network.weights_path(half).stat().st_size for half in ("judge", "mender")) < 2_000_000
+    assert sum(network.weights_path(half).stat().st_size for half in ("classify", "mender")) < 2_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from restore.image.levels import WHITE
 from restore.image.specks.jpeg.jpeg_grid import YCC, Compression, colour_mottle, luma
 from restore.image.specks.jpeg.ringing import unclipped
-from restore.image.specks.network import Mending
+from restore.image.specks.network import Prediction
 from restore.image.specks.random.noise_rate import GREATEST_DENSITY, LEAST_DENSITY, LEVELS, learn_rates
 
 Kind = Literal["whole", "blended", "sharp"]
@@ -25,11 +25,11 @@ class Smear(NamedTuple):
     """The share of the impulses at each of 256 levels, of the luma or, if they are sharp, of a channel."""
 
 
-def learn_smear(windows: np.ndarray, seen: Mending, compression: Compression, stated: float | None) -> Smear:
+def learn_smear(windows: np.ndarray, seen: Prediction, compression: Compression, stated: float | None) -> Smear:
     """Study decoded windows (n, C, h, w) of one plane or three."""
     windows = np.stack([unclipped(window) for window in windows])
     lumas, scenes = (np.stack([luma(planes)[None] for planes in part]) for part in (windows, seen.scene))
-    counted = learn_rates(lumas, Mending(scenes, seen.odds.max(1, keepdims=True), seen.place_odds[:, :1]), None)
+    counted = learn_rates(lumas, Prediction(scenes, seen.odds.max(1, keepdims=True), seen.place_odds[:, :1]), None)
     unrest = _cells(scenes)[0].std((1, 2)) + WHITE * (_cells(seen.place_odds)[0].mean((1, 2)) < 0)
     cells = _cells(windows)[:, unrest <= np.quantile(unrest, _CALM_SHARE)]
     components = np.einsum("ac,cnyx->anyx", YCC, cells) if len(cells) == 3 else cells

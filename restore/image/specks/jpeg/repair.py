@@ -12,19 +12,20 @@ from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.rates import Rates
 from restore.image.fill.colour import mix
 from restore.image.fill.filters import blur
-from restore.image.findings import Findings, Page
+from restore.image.findings import Findings
 from restore.image.grain import shrink_repeatedly
 from restore.image.levels import WHITE
-from restore.image.options import Settings
+from restore.image.pages import Page
 from restore.image.specks.jpeg.jpeg_grid import RGB, YCC, Compression, find_compression, luma
 from restore.image.specks.jpeg.noise_rate import GREY, Smear, learn_smear
 from restore.image.specks.jpeg.ringing import calm_flats, dering, find_blurred, unclipped
-from restore.image.specks.network import Mending
+from restore.image.specks.network import Prediction
 from restore.image.specks.random.noise_rate import to_levels
 from restore.image.specks.random.posterior import Impulses
 from restore.image.specks.random.repair import benefit_of_doubt
-from restore.image.specks.random.trust import Beliefs, weigh
+from restore.image.specks.random.trust import Weighed, weigh
 from restore.image.specks.survey import Survey
+from restore.options import Options
 
 _BLUE = YCC[0, 2]
 _IMPULSE_SIZE = 140.0  # root mean square, in an average picture
@@ -38,20 +39,20 @@ class JpegRepairer:
     sensitivity: float = 1.0
 
     @classmethod
-    def learn(cls, page: Page, survey: Survey, settings: Settings) -> Self | None:
+    def learn(cls, page: Page, survey: Survey, options: Options) -> Self | None:
         """None unless the file or the pixels show a JPEG's table."""
         could_be = page.samples.dtype == np.uint8 and page.quantum == 1 and page.samples.shape[-1] in (1, 3)
-        if not (compression := could_be and find_compression(page.middle(), settings.quantization)):
+        if not (compression := could_be and find_compression(page.middle(), page.origin.quantization)):
             return None
         return cls(
-            compression, learn_smear(survey.windows, survey.seen, compression, settings.noise), settings.sensitivity
+            compression, learn_smear(survey.windows, survey.seen, compression, options.noise), options.sensitivity
         )
 
     @property
     def density(self) -> float:
         return self.smear.density
 
-    def __call__(self, planes: np.ndarray, seen: Mending) -> Findings:
+    def __call__(self, planes: np.ndarray, seen: Prediction) -> Findings:
         if self.smear.kind == "sharp":
             return self._by_channel(planes, seen.odds)
         decoded, planes = planes, unclipped(planes)
@@ -84,7 +85,7 @@ class JpegRepairer:
 
     def _weigh(
         self, planes: np.ndarray, odds: np.ndarray, density: float, likelihood: np.ndarray, grain: float
-    ) -> Beliefs:
+    ) -> Weighed:
         return weigh(
             planes,
             Impulses(density, (likelihood * benefit_of_doubt(odds, density)).astype(F32), grain),

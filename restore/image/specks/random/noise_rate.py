@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore.image.levels import WHITE
-from restore.image.specks.network import Mending
+from restore.image.specks.network import Prediction
 
 LEVELS = 256
 LEAST_DENSITY, GREATEST_DENSITY = 1e-4, 0.8
@@ -24,7 +24,7 @@ class Rates(NamedTuple):
     """The share of those that leave it grey."""
 
 
-def learn_rates(windows: np.ndarray, seen: Mending, stated: float | None) -> Rates:
+def learn_rates(windows: np.ndarray, seen: Prediction, stated: float | None) -> Rates:
     """Count the strays of each value in windows (n, C, h, w), against the places where it would have been a stray."""
     level = ndimage.median_filter(seen.scene, 3, axes=(2, 3))
     unrest = ndimage.uniform_filter(ndimage.morphological_gradient(level, (1, 1, 3, 3)).max(1), (1, 5, 5))

@@ -24,7 +24,7 @@ class Impulses(NamedTuple):
     """The share of those that leave it grey."""
 
 
-def judge(
+def posterior(
     planes: np.ndarray, errors: np.ndarray, scales: np.ndarray, impulses: Impulses, sensitivity: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance that each sample is right, and that each pixel has a sample that is.

@@ -9,12 +9,12 @@ from scipy import ndimage
 from restore.image.fill.filters import blur
 from restore.image.findings import Findings
 from restore.image.levels import WHITE
-from restore.image.options import Settings
-from restore.image.specks.network import Mending
+from restore.image.specks.network import Prediction
 from restore.image.specks.random.noise_rate import Rates, learn_rates, rarity, to_levels
 from restore.image.specks.random.posterior import Impulses
 from restore.image.specks.random.trust import weigh
 from restore.image.specks.survey import Survey
+from restore.options import Options
 
 _IN_CLIPPED_AREAS = 0.003  # a likelihood below that of a well predicted sample; best on the training pictures
 _TOO_DENSE = 0.5  # beyond this density the network takes some impulses for strokes
@@ -43,13 +43,13 @@ class RandomRepairer:
     """Most of the page is a flat ground, with thin strokes on it."""
 
     @classmethod
-    def learn(cls, survey: Survey, settings: Settings) -> Self:
-        rates = learn_rates(survey.windows, survey.seen, settings.noise)
+    def learn(cls, survey: Survey, options: Options) -> Self:
+        rates = learn_rates(survey.windows, survey.seen, options.noise)
         likelihoods = rates.values * rarity(survey.windows.swapaxes(0, 1), rates)
         scene = survey.seen.scene
         flat = (abs(scene - np.median(scene, (2, 3), keepdims=True)) < _PAPER_RANGE).all(1)
         on_paper = flat.mean() > _PAPER_SHARE and _strokes(scene).any(1).sum() > _STROKE_SHARE * np.sum(~flat)
-        return cls(rates, likelihoods.astype(np.float32), settings.sensitivity, bool(on_paper))
+        return cls(rates, likelihoods.astype(np.float32), options.sensitivity, bool(on_paper))
 
     @property
     def density(self) -> float | None:
@@ -61,7 +61,7 @@ class RandomRepairer:
         """Where a photograph's channels are hit apart, they vouch for one another better than the network can."""
         return self.on_paper or len(self.likelihoods) != 3 or self.rates.together >= 0.5
 
-    def __call__(self, planes: np.ndarray, seen: Mending) -> Findings:
+    def __call__(self, planes: np.ndarray, seen: Prediction) -> Findings:
         density, _, together, grey = self.rates
         tables = np.broadcast_to(self.likelihoods, (len(planes), self.likelihoods.shape[1]))
         likelihood = np.stack([table[levels] for table, levels in zip(tables, to_levels(planes), strict=True)])

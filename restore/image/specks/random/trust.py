@@ -13,7 +13,7 @@ import numpy as np
 from restore.compiled import F32, kernel
 from restore.image.fill.filters import blur
 from restore.image.specks.random import kriging
-from restore.image.specks.random.posterior import Impulses, judge
+from restore.image.specks.random.posterior import Impulses, posterior
 
 _SUPPORT_WIDTH = 15.0  # grey levels within which two neighbours begin to support each other
 _NEARNESS = (1 / np.hypot(*kriging.OFFSETS.T) / (1 / np.hypot(*kriging.OFFSETS.T)).sum()).astype(F32)
@@ -27,14 +27,14 @@ _EARLY_SCALES = np.array([0.7, 0.6], F32)  # how much stricter the first round i
 _TINY = F32(1e-12)
 
 
-class Beliefs(NamedTuple):
+class Weighed(NamedTuple):
     trust: np.ndarray
     """The chance that each sample is right."""
     replacement: np.ndarray
     """Its value if it is not."""
 
 
-def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink: np.ndarray | None = None) -> Beliefs:
+def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink: np.ndarray | None = None) -> Weighed:
     """Judge one plane, or three planes of colour together. `ink` is above 0 where a sample may belong to a stroke."""
     colour = len(planes) == 3
     trust, predicted = _first_beliefs(planes, impulses)
@@ -48,7 +48,9 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink:
         errors = planes - predicted
         scales = _error_scales(errors, variance, trust, intact, scales, detail)
         scales *= (_EARLY_SCALES + (1 - _EARLY_SCALES) * F32(k / (rounds - 1)))[: len(scales), None, None]
-        trust, intact = judge(planes, errors, scales * variance + F32(0.06 * impulses.grain**2), impulses, sensitivity)
+        trust, intact = posterior(
+            planes, errors, scales * variance + F32(0.06 * impulses.grain**2), impulses, sensitivity
+        )
         if ink is not None:  # distrusted ink would be filled from the paper, and vanish
             surplus = ink * np.maximum(blind_blur(1 - trust, 1.0) - F32(impulses.density), 0)
             trust += (1 - trust) * surplus / (surplus + F32(impulses.density))
@@ -56,7 +58,7 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink:
     if colour:  # the trusted channels of a pixel tell how far off its prediction is
         weighted = trust * errors
         predicted += (weighted.sum(0) - weighted) / np.maximum(trust.sum(0) - trust, 1)
-    return Beliefs(trust, predicted)
+    return Weighed(trust, predicted)
 
 
 def blind_blur(planes: np.ndarray, sigma: float) -> np.ndarray:
@@ -68,7 +70,7 @@ def blind_blur(planes: np.ndarray, sigma: float) -> np.ndarray:
     return np.maximum(result, 0, out=result)
 
 
-def _first_beliefs(planes: np.ndarray, impulses: Impulses) -> Beliefs:
+def _first_beliefs(planes: np.ndarray, impulses: Impulses) -> Weighed:
     """Trust the samples that have more neighbours of a like value than impulses would."""
     support, border = np.zeros_like(planes), (kriging.REACH, kriging.REACH)
     _add_support(np.pad(planes, ((0, 0), border, border), mode="reflect"), support)
@@ -79,7 +81,7 @@ def _first_beliefs(planes: np.ndarray, impulses: Impulses) -> Beliefs:
     weights = trust * trust + F32(1e-6)
     sums = np.stack([weights * np.maximum(planes, 0), weights])
     total, weight = blind_blur(sums, 0.8) + F32(0.01) * blind_blur(sums, 2.0)
-    return Beliefs(trust, total / (weight + _TINY))
+    return Weighed(trust, total / (weight + _TINY))
 
 
 @kernel

@@ -1,0 +1,88 @@
+"""Whether a page has exact salt and pepper, and the repairer for it."""
+
+import numpy as np
+
+from restore.image.extremes.detector import ExtremesDetector
+from restore.image.extremes.rates import Rates, estimate_rates
+from restore.image.fill.regions import LIGHT
+from restore.image.findings import Detector, Findings, repairer
+from restore.image.kinds import Study
+from restore.image.pages import Page
+from restore.image.sensor.recognition import Kind
+from restore.image.sensor.study import kind_of
+from restore.image.specks.guard import Guarded
+from restore.image.specks.survey import SIDE, Survey, survey_of
+from restore.image.tiling import OVERLAP
+from restore.options import Options
+from restore.results import Verdict
+
+WORD = "salt-pepper"
+
+_NOTHING_LEFT = 0.9  # a page of two levels with more noise than this holds no picture
+_LIKE_BLANK_GROUND = 0.55  # so much salt alone, or pepper alone, looks to the network like specks on blank ground
+_SEEN_FROM = 8 / SIDE**2  # the density of salt and pepper that the network cannot overlook
+
+
+def study(page: Page, options: Options) -> Study:
+    if options.detector == "amf":
+        from restore.image.papers.amf import median_detector
+
+        # The papers' α is meant for the whole range, so the page is not stretched.
+        detector, density = median_detector(page, options.noise, options.window)
+        return Study(Verdict.CERTAIN, repairer(WORD, detector, page, density), detector="amf", density=density)
+    if options.detector != "extremes" and (found := _unasked(page, options)):
+        return found
+    if options.detector == "extremes" or options.damage:
+        rates = estimate_rates(page.stretched(), options.noise, insist=True)
+        return _with_repairer(page, rates, options) if rates else Study()
+    return Study()
+
+
+def _unasked(page: Page, options: Options) -> Study | None:
+    """The exact detector, unless the network sees other damage, or a drawing where it should see noise."""
+    if page.origin.quantization or (kind := page.shared(kind_of)) in (Kind.LABELS, Kind.FRAME):
+        return None
+    rates = estimate_rates(page.stretched(), options.noise)
+    if not rates and (kind is Kind.SALTED_FRAME or page.neighbours):
+        return None
+    if rates and (kind is Kind.SALTED_FRAME or _is_hopeless(rates) or min(page.samples.shape[:2]) < SIDE / 2):
+        return _with_repairer(page, rates, options)
+    survey = page.shared(survey_of, options.sensitivity)
+    if not rates and survey.is_plainly_exact:  # clean margins can make the noise look unlike chance
+        rates = estimate_rates(page.stretched(), None, insist=True)
+    if not rates or not _network_agrees(survey, rates, options):
+        return None
+    # Half of bilevel noise is invisible, so places would seem clean by chance.
+    return _with_repairer(page, rates, options, guarded=not (rates.bilevel and survey.is_noisy))
+
+
+def _network_agrees(survey: Survey, rates: Rates, options: Options) -> bool:
+    if np.ptp(rates.shares.mean(0)) > _LIKE_BLANK_GROUND:
+        return survey.spared_form_a_picture
+    if survey.is_noisy:
+        return survey.is_exact
+    return bool(options.noise) or (rates.density < _SEEN_FROM and not survey.is_screened)
+
+
+def _is_hopeless(rates: Rates) -> bool:
+    return rates.bilevel and rates.density > _NOTHING_LEFT
+
+
+def _with_repairer(page: Page, rates: Rates, options: Options, *, guarded: bool = False) -> Study:
+    detector: Detector = ExtremesDetector(rates, polarity=options.polarity, sensitivity=options.sensitivity)
+    if _is_hopeless(rates):
+        detector = _nothing
+    elif guarded:
+        detector = Guarded(detector, rates, options.sensitivity)
+    return Study(
+        Verdict.CERTAIN,
+        repairer(WORD, detector, page.stretched(), rates.density),
+        exclusive=True,
+        detector="extremes",
+        density=rates.density,
+        overlap=OVERLAP // 2 if rates.density <= LIGHT else OVERLAP,
+    )
+
+
+def _nothing(planes: np.ndarray) -> Findings:
+    return Findings(np.zeros(planes.shape, bool))

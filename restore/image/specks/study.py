@@ -1,0 +1,60 @@
+"""Whether a page has random values or specks, and the repairer that suits them."""
+
+from typing import TYPE_CHECKING
+
+from restore.image.findings import repairer
+from restore.image.kinds import Study, asked_kinds
+from restore.image.pages import Page
+from restore.image.sensor.study import is_picture
+from restore.image.specks.survey import as_photograph, survey_of
+from restore.options import Options
+from restore.results import Verdict
+
+if TYPE_CHECKING:
+    from restore.image.specks.jpeg.repair import JpegRepairer
+
+
+def study_random(page: Page, options: Options) -> Study:
+    return _study("random", page, options)
+
+
+def study_specks(page: Page, options: Options) -> Study:
+    return _study("specks", page, options)
+
+
+def _study(word: str, page: Page, options: Options) -> Study:
+    if not (options.damage or page.shared(is_picture)):
+        return Study()
+    survey = page.shared(survey_of, options.sensitivity)
+    if not (survey.is_noisy or asked_kinds(options)):
+        return Study(Verdict.SUSPECTED if word == "specks" and survey.is_doubtful else Verdict.ABSENT)
+    return search(word, page, options)
+
+
+def search(word: str, page: Page, options: Options) -> Study:
+    """The network finds the damage. Single samples have repairers of their own, which do better than it does."""
+    # Imported here, since salt and pepper and clean pictures need none of it.
+    from restore.image.specks.detector import Repairer, SpeckDetector, by_network, repairer_by_network
+    from restore.image.specks.jpeg.repair import JpegRepairer
+    from restore.image.specks.random.repair import RandomRepairer
+
+    photograph, survey = page.shared(as_photograph), page.shared(survey_of, options.sensitivity)
+    is_single = (survey.is_noisy and survey.has_single_samples) or (word == "random" and bool(options.damage))
+    jpeg = page.shared(_jpeg_repairer, options) if is_single else None
+    if not options.damage and (word == "random") != (is_single and not jpeg):
+        return Study()
+    chosen: Repairer
+    if is_single:
+        chosen = own = jpeg or RandomRepairer.learn(survey, options)
+        density, needs_scene = own.density, isinstance(own, JpegRepairer) or own.needs_scene
+    else:
+        chosen, density, needs_scene = repairer_by_network(survey), None, True
+    detector = SpeckDetector(chosen, options.sensitivity, options.polarity, not survey.is_noisy, needs_scene)
+    repair = repairer(word, detector, photograph, density)
+    return Study(Verdict.CERTAIN, repair, exclusive=True, density=density, soft=chosen is by_network or bool(jpeg))
+
+
+def _jpeg_repairer(page: Page, options: Options) -> "JpegRepairer | None":
+    from restore.image.specks.jpeg.repair import JpegRepairer
+
+    return JpegRepairer.learn(page.shared(as_photograph), page.shared(survey_of, options.sensitivity), options)

@@ -69,7 +69,6 @@ def test_which_datasets_are_the_picture(names, attributes, chosen):
         ({"time": np.zeros(40), "title": "x"}, [], r"no clear picture, but time \(40\), title"),
         ({}, [], "no arrays"),
         ({"a": FRAMES}, ["b"], r"no array of numbers 'b'.*a \(5×8×9\)"),
-        ({"entry/data/data": h5py.ExternalLink("gone.h5", "x"), "flat": FRAMES}, [], "gone.h5, which is missing"),
     ],
 )
 def test_a_file_with_no_clear_picture_says_what_it_holds(items, datasets, told):
@@ -163,16 +162,125 @@ def test_no_write_leaves_the_result(way):
     with h5py.File("out/result.h5") as file:
         assert np.array_equal(file["g/x"], MENDED) and np.array_equal(file["alias"], MENDED)
         assert file["g/x"].attrs["units"] == "adu" and (way != "link to a group" or file["g/t"][0] == 1)
-        assert file["g/x"].compression == ("lzf" if "link" in way else "gzip")
+        assert file["g/x"].compression == ("gzip" if way == "raw file" else "lzf")
 
 
-def test_a_missing_source_is_not_read_as_zeros():
-    layout = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
-    layout[:] = h5py.VirtualSource("gone.h5", "x", FRAMES.shape)
+def virtual(path, *sources, name="x", **options):
+    """A stack of the sources, each a file and a path that should hold FRAMES."""
+    layout = h5py.VirtualLayout((5 * len(sources), 8, 9), FRAMES.dtype)
+    for at, source in enumerate(sources):
+        if source is not None:
+            layout[5 * at : 5 * at + 5] = h5py.VirtualSource(*source, FRAMES.shape)
+    with h5py.File(path, "a") as file:
+        file.create_virtual_dataset(name, layout, **options)
+    return Path(path)
+
+
+@pytest.mark.parametrize(
+    ("source", "told"),
+    [
+        (("gone.h5", "x"), "gone.h5, which is missing"),
+        (("sub/raw.h5", "x"), "sub/raw.h5, which is missing"),
+        (("raw.h5", "y"), "y in raw.h5, which is missing"),
+        (("raw.h5", "dead"), "gone.h5, which is missing"),
+        (("raw.h5", "few"), "more of few in raw.h5 than is there"),
+        (("raw.h5", "cut"), "cut.bin, which is cut short"),
+        (("inner.h5", "x"), "gone.h5, which is missing"),
+        ((".", "x"), "made of itself"),
+        (("back.h5", "x"), "made of itself"),
+    ],
+)
+def test_a_missing_source_is_not_read_as_zeros(source, told):
+    cut = {"shape": FRAMES.shape, "dtype": "u2", "external": [("cut.bin", 0, FRAMES.nbytes)]}
+    make("raw.h5", {"x": FRAMES, "few": FRAMES[:3], "dead": h5py.ExternalLink("gone.h5", "x"), "cut": cut})
+    Path("cut.bin").write_bytes(FRAMES.tobytes()[:-2])
+    virtual("inner.h5", ("gone.h5", "x")), virtual("back.h5", ("a.h5", "x"))
+    with pytest.raises(RestoreError, match=told) as raised:
+        probe(virtual("a.h5", ("raw.h5", "x"), source))
+    assert not isinstance(raised.value, NoClearPicture)  # which a folder's run would pass over
+
+
+def test_a_master_file_may_list_more_blocks_than_were_recorded_but_lack_none():
+    def master(*files, **settings):
+        links = {f"entry/data/data_{at:06}": h5py.ExternalLink(name, "x") for at, name in enumerate(files, 1)}
+        return make("a.h5", links | {f"entry/instrument/detector/detectorSpecific/{k}": v for k, v in settings.items()})
+
+    make("raw.h5", {"x": FRAMES}), make("more.h5", {"x": FRAMES})
+    assert "data_000002 on" in read_picture(master("raw.h5", "gone.h5", nimages=5)).metadata.notices[0]
+    for names, settings in [
+        (("raw.h5", "gone.h5", "more.h5"), {}),
+        (("raw.h5", "gone.h5"), {"nimages": 5, "ntrigger": 2}),
+    ]:
+        with pytest.raises(RestoreError, match=r"gone\.h5, which is missing"):
+            probe(master(*names, **settings))
+
+
+def test_every_file_on_the_way_is_known_even_from_a_symbolic_link():
+    Path("run").mkdir()
+    make("run/raw.h5", {"x": FRAMES}), make("run/flat.h5", {"x": [1]}), virtual("run/near.h5", ("raw.h5", "x"))
+    make("run/notes.h5", {"g/flat": h5py.ExternalLink("flat.h5", "x")})
+    make("run/a.h5", {"x": h5py.ExternalLink("near.h5", "x"), "notes": h5py.ExternalLink("notes.h5", "g")})
+    Path("a.h5").symlink_to("run/a.h5")
+    linked = {Path(name).resolve() for name in probe(Path("a.h5")).linked}
+    assert linked == {Path(f"run/{name}.h5").resolve() for name in ("raw", "flat", "near", "notes")}
+    mend("a.h5")
+    assert np.array_equal(read_picture(Path("out/result.h5")).samples[..., 0], MENDED)
+
+
+def test_raw_files_are_found_beside_their_file():
+    Path("run").mkdir()
+    (
+        Path("run/0.bin").write_bytes(b"head" + FRAMES.tobytes()[:301]),
+        Path("run/1.bin").write_bytes(FRAMES.tobytes()[301:]),
+    )
+    external = [("0.bin", 4, 301), ("1.bin", 0, h5py.h5f.UNLIMITED)]
+    make("run/a.h5", {"x": {"shape": FRAMES.shape, "dtype": "u2", "external": external}})
+    assert np.array_equal(read_picture(Path("run/a.h5")).samples[..., 0], FRAMES)
+
+
+def test_numbered_sources_are_all_known():
+    make("f0.h5", {"x": FRAMES}), make("f1.h5", {"x": FRAMES})
+    properties, space = h5py.h5p.create(h5py.h5p.DATASET_CREATE), h5py.h5s.create_simple((0, 8, 9), (2**64 - 1, 8, 9))
+    space.select_hyperslab((0, 0, 0), (2**64 - 1, 1, 1), (5, 1, 1), FRAMES.shape)
+    properties.set_virtual(space, b"f%b.h5", b"x", h5py.h5s.create_simple(FRAMES.shape))
     with h5py.File("a.h5", "w") as file:
-        file.create_virtual_dataset("x", layout)
-    with pytest.raises(RestoreError, match=r"gone\.h5, which is missing"):
-        probe(Path("a.h5"))
+        h5py.h5d.create(file.id, b"x", h5py.h5t.NATIVE_UINT16, space, properties)
+    header = probe(Path("a.h5"))
+    assert (header.pages, header.linked) == (10, ("f0.h5", "f1.h5"))
+
+
+@pytest.mark.parametrize("compression", [hdf5plugin.Bitshuffle(), hdf5plugin.Blosc("zstd"), hdf5plugin.LZ4()])
+@pytest.mark.parametrize("is_virtual", [False, True])
+def test_samples_from_another_file_keep_their_compression_and_a_large_attribute(compression, is_virtual):
+    make("raw.h5", {"x": {"data": FRAMES, "chunks": (1, 8, 9), **compression}}, libver="latest")
+    with h5py.File("a.h5", "w", libver="latest") as file, h5py.File("raw.h5", "r+") as raw:
+        if is_virtual:
+            layout = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+            layout[:] = h5py.VirtualSource("raw.h5", "x", FRAMES.shape)
+            file.create_virtual_dataset("x", layout)
+        else:
+            file["x"] = h5py.ExternalLink("raw.h5", "x")
+        (file if is_virtual else raw)["x"].attrs["times"] = np.arange(1e4)
+    mend("a.h5")
+    with h5py.File("raw.h5") as raw, h5py.File("out/result.h5") as file:
+        assert np.array_equal(file["x"], MENDED) and np.array_equal(file["x"].attrs["times"], np.arange(1e4))
+        assert file["x"].id.get_create_plist().get_filter(0) == raw["x"].id.get_create_plist().get_filter(0)
+
+
+@pytest.mark.parametrize("place", ["e/detector/pixel_mask", "e/detector/detectorSpecific/pixel_mask"])
+@pytest.mark.parametrize("shape", [(8, 9), (5, 8, 9)])
+def test_a_pixel_mask_marks_no_data(noise, place, shape):
+    flags = np.array([0, 1, 2, 1 << 31], np.uint32)[noise(shape) % 4]  # sound, a gap, dead, and merely virtual
+    make("a.h5", {"e/data/x": FRAMES, place: flags, "other/pixel_mask": flags * 0 + 1})
+    assert np.array_equal(
+        read_picture(Path("a.h5")).absent[..., 0], np.broadcast_to(np.isin(flags, (1, 2)), FRAMES.shape)
+    )
+
+
+def test_a_missing_value_and_the_filling_of_a_gap_are_no_data():
+    assert read_picture(make("raw.h5", {"x": FRAMES}, [("x", "missing_value", 9)])).nodata == 9
+    assert read_picture(virtual("a.h5", ("raw.h5", "x"), None, fillvalue=65535)).nodata == 65535
+    assert read_picture(virtual("b.h5", ("raw.h5", "x"), fillvalue=65535)).nodata is None
 
 
 def test_a_lossy_filter_is_not_applied_again(noise):
@@ -219,10 +327,14 @@ def test_references_follow_a_dataset_that_is_replaced():
         frames, file["width"] = file.create_dataset("x", data=FRAMES, scaleoffset=0), np.arange(9)
         frames.dims[2].attach_scale(file["width"])
         file.attrs["picture"], file.attrs["axis"] = frames.ref, file["width"].ref
+        file.attrs["roi"] = frames.regionref[1, 2:4]
+        file.create_dataset("regions", (2,), h5py.regionref_dtype)[0] = frames.regionref[:, 1, 2]
     mend("a.h5")
     with h5py.File("out/result.h5") as file:
         assert np.array_equal(file[file.attrs["picture"]], MENDED) and file[file.attrs["axis"]] == file["width"]
         assert h5py.h5ds.is_attached(file["x"].id, file["width"].id, 2)
+        for region, expected in ((file.attrs["roi"], MENDED[1, 2:4]), (file["regions"][0], MENDED[:, 1, 2])):
+            assert np.array_equal(file[region][region].ravel(), expected.ravel())
 
 
 def test_the_command_ends_well_after_a_virtual_dataset():

@@ -3,19 +3,18 @@
 import atexit
 import gc
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.formats.containers import NoClearPicture, lost_axes, slab_indices
-from restore.formats.hdf5.conventions import Tree, choose, colour_layout
+from restore.formats.containers import lost_axes, slab_indices
+from restore.formats.hdf5.conventions import Tree, choose, colour_layout, declared_nodata, excluded, pixel_masks
+from restore.formats.hdf5.sources import Sources, read_raw
 from restore.formats.pages import GROUP_SAMPLES, Pages, join
 from restore.formats.picture import Header, Input, Metadata, Picture, from_bits, split_alpha
 
@@ -66,6 +65,8 @@ class Hdf5Details(NamedTuple):
     stream: BinaryIO
     file: h5py.File
     stack: Stack
+    store: h5py.Dataset
+    """The first of the datasets that hold its samples."""
 
 
 def inspect(file: Input) -> Header:
@@ -87,37 +88,27 @@ class _Reader:
     def __init__(self, file: Input) -> None:
         self._stream = file.stream
         self._file = opened = file.resources.enter_context(_open(file))
-        tree = Tree(opened)
-        links = [link for link in tree.links.values() if isinstance(link, h5py.ExternalLink)]
-        if links and file.path is None:
-            raise RestoreError("it links to other files, which cannot be found from a pipe. Give it by name.")
-        paths = choose(tree, file.datasets)
-        self.stacks = [Stack(path, opened[path], colour_layout(opened[path])[1]) for path in paths]
-        linked = [str(file.path.parent / link.filename) for link in links if file.path is not None]
-        for stack in self.stacks:
-            file.resources.callback(stack.dataset.id.close)  # it may keep a linked file open
-            linked += _sources(stack, file.path)
+        self._tree = tree = Tree(opened, Sources(opened, file.path, file.resources))
+        chosen = {path: tree.follow(path) for path in choose(tree, file.datasets)}
+        self.stacks = [Stack(path, dataset, colour_layout(dataset)[1]) for path, dataset in chosen.items()]
         header = Header.joined([_header(stack) for stack in self.stacks])
-        self.header = replace(header, linked=tuple(dict.fromkeys(linked)))
+        self.header = replace(header, linked=tree.sources.linked())
         self._slab = lru_cache(2)(self._read_slab)  # a group of pages may straddle two
         file.resources.callback(self._slab.cache_clear)
 
     def picture(self, number: int) -> Picture:
         stack = self.stacks[number]
         header, dataset = _header(stack), stack.dataset
-        if dataset.is_virtual or max(filters_of(dataset), default=0) > _LAST_OWN_FILTER:
-            import hdf5plugin  # noqa: F401  # registers the detectors' compression filters
-        if missing := [code for code in filters_of(dataset) if not h5py.h5z.filter_avail(code)]:
-            raise RestoreError(
-                f"its {stack.path} needs the HDF5 filter {missing[0]}. Set HDF5_PLUGIN_PATH to its folder."
-            )
+        stores = self._tree.sources.stores(dataset)
+        _check_filters(stack.path, stores)
+        masks = pixel_masks(self._tree, stack.path)
+        _check_filters("pixel mask", masks)
 
         def read_pages(start: int, stop: int) -> np.ndarray:
             slabs = stack.slabs(start, stop)
             return join([self._slab(number, first, end)[max(start - first, 0) : stop - first] for first, end in slabs])
 
         samples, alpha = split_alpha(Pages(stack.shape, header.dtype, read_pages), header.channels)
-        fill = np.ravel(dataset.attrs.get("_FillValue", []))  # netCDF's and HDF-EOS's word for no data
         may_be_colour = stack.colour_axis is None and dataset.ndim > 2 and header.width <= _MOST_CHANNELS
         notice = f"{stack.path} is not declared as colour, so it was taken as pages {header.width} pixels wide"
         lost = "the HDF5 attributes and other datasets", *lost_axes(stack.leading)
@@ -126,20 +117,23 @@ class _Reader:
             colour_layout(dataset)[0],
             alpha,
             bilevel=dataset.dtype == bool,
-            nodata=fill[0].item() if fill.size == 1 and fill.dtype.kind in "iuf" else None,
+            nodata=declared_nodata(dataset),
+            absent=_absent(stack, masks),
             name=stack.path,
             format="hdf5",
             metadata=Metadata(
-                native=Hdf5Details(self._stream, self._file, stack),
+                native=Hdf5Details(self._stream, self._file, stack, stores[0]),
                 native_names=lost,
-                notices=(notice,) * may_be_colour,
+                notices=(*self._tree.notices, *[notice] * may_be_colour),
             ),
         )
 
     def _read_slab(self, number: int, start: int, stop: int) -> np.ndarray:
         stack = self.stacks[number]
         (index,) = slab_indices(stack.leading, start, stop)
-        stored = stack.dataset[index].reshape(stop - start, *stack.dataset.shape[len(stack.leading) :])
+        dataset, size = stack.dataset, math.prod(stack.shape[1:])
+        stored = read_raw(dataset, start * size, (stop - start) * size) if dataset.external else dataset[index]
+        stored = stored.reshape(stop - start, *dataset.shape[len(stack.leading) :])
         pixels = stored[..., np.newaxis] if stack.colour_axis is None else np.moveaxis(stored, stack.colour_axis, -1)
         return from_bits(pixels) if pixels.dtype == bool else pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
 
@@ -165,19 +159,27 @@ def _header(stack: Stack) -> Header:
     return Header("hdf5", pages, height, width, channels - has_alpha, dtype, has_alpha, stack.slab_pages)
 
 
-def _sources(stack: Stack, path: Path | None) -> list[str]:
-    """The files that hold the dataset's samples. HDF5 would read a virtual dataset's missing source as zeros."""
-    dataset = stack.dataset
-    found = [name for name, _, _ in dataset.external or ()]
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if source.file_name == "." or "%b" in source.file_name:  # this file; or as many files as there are
-            continue
-        name = source.file_name.replace("%%", "%")
-        folder = Path(dataset.file.filename).parent
-        prefix = Path(os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(folder)))
-        places = () if path is None else (folder / name, folder / Path(name).name, prefix / name, Path(name))
-        if (place := next(filter(Path.is_file, places), None)) is None:
-            advice = "Give this file by name" if path is None else "Put it beside this file"
-            raise NoClearPicture(f"its {stack.path} draws on {name}, which is missing. {advice}.")
-        found.append(str(place))
-    return found
+def _check_filters(path: str, datasets: list[h5py.Dataset]) -> None:
+    codes = {code for dataset in datasets for code in filters_of(dataset)}
+    if max(codes, default=0) > _LAST_OWN_FILTER:
+        import hdf5plugin  # noqa: F401  # registers the detectors' compression filters
+    if missing := [code for code in codes if not h5py.h5z.filter_avail(code)]:
+        raise RestoreError(f"its {path} needs the HDF5 filter {missing[0]}. Set HDF5_PLUGIN_PATH to its folder.")
+
+
+def _absent(stack: Stack, masks: list[h5py.Dataset]) -> Pages | None:
+    """A mask is one page for all, or has a page for each."""
+    if not masks or stack.colour_axis is not None:
+        return None
+    fixed = np.zeros(stack.shape[1:3], bool)
+    for mask in masks:
+        fixed |= mask.ndim == 2 and excluded(mask[()])
+    changing = [mask for mask in masks if mask.ndim > 2]
+
+    def read_pages(start: int, stop: int) -> np.ndarray:
+        absent = np.repeat(fixed[np.newaxis], stop - start, axis=0)
+        for mask in changing:
+            absent |= excluded(join([mask[index] for index in slab_indices(stack.leading, start, stop)]))
+        return absent[..., np.newaxis]
+
+    return Pages(stack.shape, np.dtype(bool), read_pages) if changing or fixed.any() else None

@@ -13,13 +13,15 @@ import h5py
 import numpy as np
 
 from restore.formats.containers import slab_indices
-from restore.formats.hdf5.conventions import links_in
 from restore.formats.hdf5.reader import Hdf5Details, Stack, filters_of
+from restore.formats.hdf5.sources import links_in
 from restore.formats.picture import Picture
 
 # By the HDF Group's numbers: Deflate, shuffle, Fletcher32, Szip, N-bit, bzip2, LZF, Blosc, Snappy, LZ4, bitshuffle,
 # Zstandard, FCIDECOMP and Blosc2.
 _LOSSLESS = {1, 2, 3, 4, 5, 307, 32000, 32001, 32003, 32004, 32008, 32015, 32018, 32026}
+_BITSHUFFLE, _BITSHUFFLE_OWN_VALUES = 32008, 3  # it puts its version and the samples' size before the values given
+_LARGEST_PLAIN_ATTRIBUTE = 60_000  # bytes; with its name and type, an attribute must fit in 64 KiB
 _DEFLATE = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _INTERPRETATIONS = {"grey": "image", "rgb": "rgb-image", "cmyk": "cmyk-image"}
 
@@ -64,14 +66,14 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     if not isinstance(picture.metadata.native, Hdf5Details):
         _create(picture, stream)
         return []
-    source, original, _ = picture.metadata.native
+    source, original, *_ = picture.metadata.native
     source.seek(0)
     shutil.copyfileobj(source, stream, 1 << 20)
     notices: list[str] = []
     with _editing(stream, "r+") as (file, check):
         for part in picture.parts():
-            stack = part.metadata.native.stack
-            _fill(stack._replace(dataset=_own_dataset(file, original, stack, notices)), part, check)
+            *_, stack, store = part.metadata.native
+            _fill(stack._replace(dataset=_own_dataset(file, original, stack, store, notices)), part, check)
         outside = [link.filename for link in links_in(file).values() if isinstance(link, h5py.ExternalLink)]
     if outside:
         notices.append(f"its links to other files, such as {outside[0]}, were copied as they are")
@@ -108,10 +110,12 @@ def _fill(stack: Stack, picture: Picture, check: Callable[[], None]) -> None:
         check()
 
 
-def _own_dataset(file: h5py.File, original: h5py.File, stack: Stack, notices: list[str]) -> h5py.Dataset:
+def _own_dataset(
+    file: h5py.File, original: h5py.File, stack: Stack, store: h5py.Dataset, notices: list[str]
+) -> h5py.Dataset:
     """The copy's dataset for `stack`, made so that it holds its samples itself and without loss."""
     source = stack.dataset
-    is_lossless = _LOSSLESS.issuperset(filters_of(source))
+    is_lossless = _LOSSLESS.issuperset(filters_of(store))
     is_elsewhere = source.is_virtual or source.external is not None
     group, _, name = _own_group(file, original, stack.path)
     is_linked = isinstance(group.get(name, getlink=True), h5py.ExternalLink)
@@ -121,15 +125,8 @@ def _own_dataset(file: h5py.File, original: h5py.File, stack: Stack, notices: li
         notices.append("the samples that it drew from other files are now in the result itself")
     if not is_lossless:
         notices.append("its lossy compression became a lossless one, so that sound samples stay as they are")
-    if is_lossless and not is_elsewhere:
-        made = h5py.h5d.create(
-            group.id, None, source.id.get_type().copy(), source.id.get_space(), source.id.get_create_plist()
-        )
-        dataset = h5py.Dataset(made)
-    else:
-        chunks = source.chunks or (*[1] * len(stack.leading), *source.shape[len(stack.leading) :])
-        limits = source.maxshape if source.chunks else None
-        dataset = group.create_dataset(None, source.shape, source.dtype, chunks=chunks, maxshape=limits, **_DEFLATE)
+    is_like_store = is_lossless and (filters_of(store) or not is_elsewhere)
+    dataset = _empty_like(group, stack, store if is_like_store else None)
     _copy_attributes(source, dataset, is_same_file=not is_linked)
     if not is_linked:
         _redirect_references(file, group[name], dataset)
@@ -137,6 +134,28 @@ def _own_dataset(file: h5py.File, original: h5py.File, stack: Stack, notices: li
         del file[path]
         file[path] = dataset
     return dataset
+
+
+def _empty_like(group: h5py.Group, stack: Stack, store: h5py.Dataset | None) -> h5py.Dataset:
+    """A dataset with no name yet, compressed as `store` is, or else by Deflate."""
+    source = stack.dataset
+    chunks = source.chunks or (*[1] * len(stack.leading), *source.shape[len(stack.leading) :])
+    if source.is_virtual and store is not None and store.ndim == source.ndim:
+        chunks = tuple(map(min, store.chunks, source.shape))
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options = {"maxshape": source.maxshape if source.chunks else None, "chunks": chunks, **_DEFLATE}
+    if store is not None:
+        stored = store.id.get_create_plist()
+        for code, flags, values, _ in map(stored.get_filter, range(stored.get_nfilters())):
+            properties.set_filter(code, flags, values[_BITSHUFFLE_OWN_VALUES:] if code == _BITSHUFFLE else values)
+        options = {"maxshape": options["maxshape"], "chunks": chunks if store.chunks else None}
+    options |= {"fillvalue": source.fillvalue, "track_order": _has_large_attribute(source), "dcpl": properties}
+    return group.create_dataset(None, source.shape, h5py.Datatype(source.id.get_type().copy()), **options)
+
+
+def _has_large_attribute(item: Any) -> bool:
+    """Only the newer kind of object header can hold one, and tracking the attributes' order asks for that kind."""
+    return any(h5py.h5a.get_info(item.attrs.get_id(name)).data_size > _LARGEST_PLAIN_ATTRIBUTE for name in item.attrs)
 
 
 def _own_group(group: h5py.Group, original: h5py.Group, path: str) -> tuple[h5py.Group, h5py.Group, str]:
@@ -152,7 +171,8 @@ def _own_group(group: h5py.Group, original: h5py.Group, path: str) -> tuple[h5py
         link = group.get(step, getlink=True)
         if isinstance(link, h5py.ExternalLink):
             del group[step]
-            _copy_attributes(original[step], group.create_group(step), is_same_file=False)
+            own = group.create_group(step, track_order=_has_large_attribute(original[step]))
+            _copy_attributes(original[step], own, is_same_file=False)
             for member in original[step]:
                 group[step][member] = h5py.ExternalLink(link.filename, posixpath.join(link.path, member))
         group, original = group[step], original[step]
@@ -170,20 +190,31 @@ def _other_names(file: h5py.File, group: h5py.Group, name: str) -> list[str]:
 
 
 def _redirect_references(file: h5py.File, old: h5py.Dataset, new: h5py.Dataset) -> None:
-    """Make the attributes that refer to a dataset, as its dimension scales' do, refer to its replacement."""
+    """Make what refers to a dataset or to a region of it, as its dimension scales do, refer to its replacement."""
     hard = (path for path, link in links_in(file).items() if isinstance(link, h5py.HardLink))
-    for attributes in (file[path].attrs for path in ("/", *hard)):
-        for name in list(attributes):
-            stored = attributes.get_id(name)
-            fields = [stored.dtype[field] for field in stored.dtype.names or ()] or [stored.dtype]
-            if stored.shape is None or h5py.Reference not in map(h5py.check_ref_dtype, fields):
-                continue
-            values = np.array(attributes[name], stored.dtype)
-            for column in [values[field] for field in stored.dtype.names or ()] or [values]:
-                for at, value in np.ndenumerate(column):
-                    if type(value) is h5py.Reference and h5py.h5r.get_name(value, file.id) == old.name.encode():
-                        column[at] = new.ref
-                        attributes.modify(name, values)
+    for item in (new, *(file[path] for path in ("/", *hard))):
+        for name in list(item.attrs):
+            if _holds_references(stored := item.attrs.get_id(name)):
+                item.attrs.modify(name, _redirected(np.array(item.attrs[name], stored.dtype), old, new))
+        if isinstance(item, h5py.Dataset) and _holds_references(item) and not (item.is_virtual or item.external):
+            item[...] = _redirected(np.array(item[()], item.dtype), old, new)
+
+
+def _holds_references(stored: Any) -> bool:
+    fields = [stored.dtype[field] for field in stored.dtype.names or ()] or [stored.dtype]
+    return stored.shape is not None and any(map(h5py.check_ref_dtype, fields))
+
+
+def _redirected(values: np.ndarray, old: h5py.Dataset, new: h5py.Dataset) -> np.ndarray:
+    for column in [values[field] for field in values.dtype.names or ()] or [values]:
+        for at, value in np.ndenumerate(column):
+            with contextlib.suppress(KeyError, ValueError):  # it dangled before
+                if isinstance(value, h5py.RegionReference) and old.file[value] == old:
+                    region = h5py.h5r.get_region(value, old.id)
+                    column[at] = h5py.h5r.create(new.id, b".", h5py.h5r.DATASET_REGION, region)
+                elif isinstance(value, h5py.Reference) and old.file[value] == old:
+                    column[at] = new.ref
+    return values
 
 
 def _copy_attributes(source: Any, target: Any, *, is_same_file: bool) -> None:

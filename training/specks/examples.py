@@ -8,7 +8,8 @@ from PIL import Image
 from scipy import ndimage
 
 from restore.image.specks.kinds import Kind
-from training.specks.scenes import SCENES, Photos, Random, log_uniform, photograph, pick, print_on
+from training.specks.corpus import Corpus, Random, log_uniform, pick
+from training.specks.scenes import PRINTED, SCENES, photograph, print_on, real_pattern, real_picture
 
 _FILTERS = (Image.NEAREST, Image.BILINEAR, Image.BILINEAR, Image.BICUBIC, Image.BICUBIC, Image.LANCZOS, Image.BOX)
 _VISIBLE = 24  # grey levels; a patch in which no speck reaches this counts as clean
@@ -73,6 +74,19 @@ def _blobs(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
     return clean + cover * (np.maximum(values - clean, 0) if coloured else values - clean)
 
 
+def _toner(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
+    """Hard spots, most often black, as a copier or a scanner's threshold leaves them: square, oblong or rounded."""
+    side, largest, salt = len(clean), pick(rng, (2, 3, 3, 4, 4, 5)), pick(rng, (0, 0, 0.2, 0.5))
+    noisy, square, rounded = np.pad(clean, ((0, largest), (0, largest), (0, 0))), *(rng.random(2) < (0.4, 0.25))
+    for y, x in rng.integers(0, side, (1 + int(side**2 * log_uniform(rng, 0.002, 0.07) / (largest / 1.6) ** 2), 2)):
+        height, width = rng.integers(1, largest + 1, 2)[[0, 0 if square else 1]]
+        spot = np.ones((height, width), bool)
+        if rounded and min(height, width) > 2:
+            spot[:: height - 1, :: width - 1] = False
+        noisy[y : y + height, x : x + width][spot] = 255 * (rng.random() < salt)
+    return noisy[:side, :side]
+
+
 def _dust(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
     """Dust on film: a few round or oval spots of one tone, opaque at the core and soft at the rim."""
     y, x = np.indices(shape[:2])
@@ -95,12 +109,13 @@ def _lattice(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
 
 
 _DAMAGE = (
-    # What makes it, its kind while the picture stays as it is, and its share on photographs and on other scenes.
-    (_salt_pepper, Kind.SALT_PEPPER, 0.49, 0.3),
-    (_random_values, Kind.RANDOM, 0.14, 0.14),
+    # What makes it, its kind while the picture stays as it is, and its share on pictures and on print.
+    (_salt_pepper, Kind.SALT_PEPPER, 0.52, 0.2),
+    (_random_values, Kind.RANDOM, 0.15, 0.26),
     (_mixed, Kind.RANDOM, 0.05, 0.01),
-    (_blobs, Kind.SPECKS, 0.21, 0.55),
-    (_dust, Kind.SPECKS, 0.09, 0.0),
+    (_blobs, Kind.SPECKS, 0.17, 0.21),
+    (_toner, Kind.SPECKS, 0.02, 0.32),
+    (_dust, Kind.SPECKS, 0.07, 0.0),
     (_lattice, Kind.SPECKS, 0.02, 0.0),
 )
 
@@ -118,23 +133,23 @@ def _bytes(picture: np.ndarray) -> np.ndarray:
     return np.rint(picture).clip(0, 255).astype(np.uint8)
 
 
-def example(photos: Photos, side: int, rng: Random) -> Example:
+def example(corpus: Corpus, side: int, rng: Random) -> Example:
     """The speckled picture and a twin without specks go through the same rescaling and compression."""
     scene, _, speckled = SCENES[rng.choice(len(SCENES), p=[row[1] for row in SCENES])]
-    shares = [row[2 if scene is photograph else 3] for row in _DAMAGE]
+    shares = [row[3 if scene in PRINTED else 2] for row in _DAMAGE]
     damage, kind = _DAMAGE[rng.choice(len(_DAMAGE), p=shares)][:2] if rng.random() < speckled else (None, Kind.CLEAN)
     factor, how = 1.0, pick(rng, _FILTERS)
-    if rng.random() < (0.62 if damage is _salt_pepper else 0.1 if damage is _mixed else 0.27):
-        factor = pick(rng, (log_uniform(rng, 0.45, 3), log_uniform(rng, 0.7, 1.7), log_uniform(rng, 0.7, 1.7)))
+    if rng.random() < (0.68 if damage is _salt_pepper else 0.1 if damage in (_mixed, _toner) else 0.22):
+        factor = log_uniform(rng, *pick(rng, ((0.45, 1.1), (0.7, 1.7), (0.7, 1.7), (1.7, 3.3), (1.9, 3.3))))
         if rng.random() < 0.1:
             factor, how = pick(rng, (2, 2, 2, 3)), Image.NEAREST
     source = int(side / factor) + 3
-    clean, grey = scene(photos, source, rng), rng.random() < 0.4
+    clean, grey = scene(corpus, source, rng), rng.random() < 0.4
     bilevel = bool(np.isin(clean, (0, 255)).all())
     shape = (source, source, 1 if grey or rng.random() < (0.8 if bilevel else 0.25) else 3)
     clean = clean[..., 1:2].repeat(3, 2) if grey else clean
     grainy = clean
-    if rng.random() < (0.22 if scene is photograph else 0.12):
+    if rng.random() < (0.22 if scene is photograph else 0.08):
         grain = rng.normal(0, log_uniform(rng, 2, 32), shape)
         grainy = (clean + grain * (np.sqrt(clean / 128) if rng.random() < 0.2 else 1)).clip(0, 255)
     twins = [damage(grainy, shape, rng) if damage else grainy, grainy]
@@ -154,10 +169,12 @@ def example(photos: Photos, side: int, rng: Random) -> Example:
         kind = kind and (kind if how == Image.NEAREST and factor < 1 else Kind.SPECKS)
     twins = [twin[:side, :side] for twin in twins]
     kinds = np.full((side, side), kind, np.int64)
-    if rng.random() < 0.13:
+    if rng.random() < 0.1:
         _add_margin(twins, kinds, rng)
+    elif rng.random() < 0.07:
+        _add_inset(twins, kinds, pick(rng, (real_pattern, real_picture))(corpus, side, rng), rng)
     picture, twin = twins
-    if rng.random() < 0.36:
+    if rng.random() < (0.65 if factor > 1.7 else 0.12 if damage is _toner else 0.3):
         settings = _jpeg_settings(rng)
         picture, twin = _jpeg(picture, settings), _jpeg(twin, settings)
         kinds[(kinds == Kind.SALT_PEPPER) | (kinds == Kind.RANDOM)] = Kind.COMPRESSED
@@ -180,3 +197,13 @@ def _add_margin(twins: list[np.ndarray], kinds: np.ndarray, rng: Random) -> None
     for twin in twins:
         np.rot90(twin, turns)[:depth] = margin[:depth]
     np.rot90(kinds, turns)[:depth] = Kind.CLEAN
+
+
+def _add_inset(twins: list[np.ndarray], kinds: np.ndarray, inset: np.ndarray, rng: Random) -> None:
+    """Put a sound picture over one corner, as a barcode is pasted on a form."""
+    (height, width), turns = rng.integers(len(kinds) // 2, len(kinds), 2), rng.integers(4)
+    gap = pick(rng, (0, rng.integers(2, 10)))
+    inset[height - gap :], inset[:, width - gap :] = 255, 255
+    for twin in twins:
+        np.rot90(twin, turns)[:height, :width] = inset[:height, :width]
+    np.rot90(kinds, turns)[:height, :width] = Kind.CLEAN

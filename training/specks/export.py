@@ -21,6 +21,12 @@ def export(judge: Judge, mender: Mender) -> None:
     _write("mender", mender, (picture, *features), ["picture", *_FEATURES], ["scene", "damage"])
 
 
+def load_shipped(judge: Judge, mender: Mender) -> None:
+    for name, half in (("judge", judge), ("mender", mender)):
+        stored = onnx.load(weights_path(name)).graph.initializer
+        half.load_state_dict({w.name.removesuffix(".half"): torch.tensor(numpy_helper.to_array(w)) for w in stored})
+
+
 def _write(name: str, half: torch.nn.Module, sample: tuple, inputs: list[str], outputs: list[str]) -> None:
     axes = {key: {0: "count", 2: f"{key}_height", 3: f"{key}_width"} for key in inputs + outputs}
     with warnings.catch_warnings(action="ignore"):  # the newer exporter needs a further package

@@ -5,35 +5,14 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFilter, ImageFont
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-Random = np.random.Generator
-Photos = list[list[np.ndarray]]
-"""Each photograph at a few sizes."""
+from training.specks.corpus import PAGES, PATTERNS, Corpus, Random, busy_spot, crop, log_uniform, pick
 
 _LETTERS = list("abcdefghijklmnopqrstuvwxyzeeaiiiij     ....,,:;!?ABCDEFGHT0123456789-'\"()%")
 _FACES = ("DejaVuSans", "DejaVuSerif", "DejaVuSerif-Italic", "DejaVuSans-Bold", "DejaVuSansMono", "STIXGeneral", "")
 _BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
-
-
-def log_uniform(rng: Random, low: float, high: float) -> float:
-    return low * (high / low) ** rng.random()
-
-
-def pick(rng: Random, choices: tuple | list | str):
-    return choices[rng.integers(len(choices))]
-
-
-def load_photos(folder: Path) -> Photos:
-    """Halving by nearest neighbours gives the aliased texture that looks most like specks."""
-    photos = []
-    for path in sorted(folder.glob("*.png")):
-        whole = Image.open(path).convert("RGB")
-        halves = [whole.resize((whole.width // 2, whole.height // 2), how) for how in (Image.LANCZOS, Image.NEAREST)]
-        sharpened = halves[0].filter(ImageFilter.UnsharpMask(1, 90, 0))
-        photos.append([np.array(size) for size in (whole, whole, halves[0], *halves, sharpened)])
-    return photos
 
 
 @cache
@@ -65,18 +44,9 @@ def _smooth_field(side: int, rng: Random, cells: int = 4) -> np.ndarray:
     return np.array(coarse.resize((side, side), Image.BICUBIC))
 
 
-def _peakiness(crop: np.ndarray) -> float:
-    green = crop[..., 1].astype(np.float32)
-    down, across = green[2:-2:2, 2:-2:2] - green[:-4:2, 2:-2:2], green[2:-2:2, 2:-2:2] - green[2:-2:2, :-4:2]
-    return float(np.abs(down * across).sum())
-
-
-def photograph(photos: Photos, side: int, rng: Random) -> np.ndarray:
-    sizes = pick(rng, photos)
-    photo = pick(rng, [size for size in sizes if min(size.shape[:2]) > side])
-    corners = rng.integers(0, np.array(photo.shape[:2]) - side, (pick(rng, (1, 2, 3, 8)), 2))
-    crops = [photo[y : y + side, x : x + side] for y, x in corners]
-    patch = max(crops, key=_peakiness)  # glints and gravel teach more than sky
+def photograph(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
+    photo = pick(rng, pick(rng, corpus.photos))
+    patch = crop(busy_spot(photo, side, pick(rng, (1, 2, 3, 8)), rng), side, rng)
     patch = np.rot90(patch, rng.integers(4))[..., rng.permutation(3)]
     if rng.random() < 0.05:
         lettered = print_on(Image.fromarray(np.ascontiguousarray(patch)), rng, pick(rng, ("white", "black")), 30)
@@ -85,6 +55,24 @@ def photograph(photos: Photos, side: int, rng: Random) -> np.ndarray:
     if rng.random() < 0.4:
         patch = ((patch - 128) * rng.uniform(0.7, 1.7) + rng.uniform(98, 158)).clip(0, 255)
     return patch
+
+
+def _turned(patch: np.ndarray, rng: Random) -> np.ndarray:
+    patch = np.rot90(patch, rng.integers(4))[:: pick(rng, (1, -1))]
+    return (patch[..., rng.permutation(3)] if rng.random() < 0.5 else patch).astype(np.float32)
+
+
+def real_picture(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
+    return _turned(crop(busy_spot(corpus.draw(corpus.others, rng), side, pick(rng, (1, 3, 6)), rng), side, rng), rng)
+
+
+def real_pattern(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
+    return _turned(crop(busy_spot(corpus.draw(PATTERNS, rng), side, 1, rng), side, rng), rng)
+
+
+def false_alarm(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
+    picture, y, x = pick(rng, corpus.false_alarms)
+    return _turned(crop((picture, y + rng.integers(-16, 17), x + rng.integers(-16, 17)), side, rng), rng)
 
 
 def _on_paper(ink: np.ndarray, rng: Random) -> np.ndarray:
@@ -105,9 +93,23 @@ def _on_paper(ink: np.ndarray, rng: Random) -> np.ndarray:
     return (255 - page if rng.random() < 0.12 else page).astype(np.float32)
 
 
-def printed_page(photos: Photos, side: int, rng: Random) -> np.ndarray:
+def printed_page(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
     ink = Image.new("L", (side, side))
     return _on_paper(np.array(ink if rng.random() < 0.06 else print_on(ink, rng, 255), np.float32) / 255, rng)
+
+
+def real_page(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
+    """Typeset or scanned: as it is, or at another resolution and mostly in two levels."""
+    page = corpus.draw(PAGES, rng)
+    if rng.random() < 0.4:
+        return crop(busy_spot(page, side, 3, rng), side, rng).astype(np.float32)
+    source = int(side * log_uniform(rng, 0.6, 1.8))
+    patch = Image.fromarray(crop(busy_spot(page, source, 3, rng), source, rng)[..., 1])
+    tones = np.array(patch.resize((side, side), Image.BICUBIC), np.float32)
+    ink = (tones.max() - tones) / max(np.ptp(tones), 120)
+    if rng.random() < 0.4:
+        return _on_paper(ink, rng)
+    return np.float32(255) * (ink < rng.uniform(0.35, 0.6))[..., None].repeat(3, 2)
 
 
 def _strokes(side: int, rng: Random) -> np.ndarray:
@@ -149,7 +151,7 @@ def _ridges(side: int, rng: Random) -> np.ndarray:
     return (ink.clip(0, 1) * (_smooth_field(side, rng, 2) > rng.uniform(-0.3, 0.5))).astype(np.float32)
 
 
-def drawing(photos: Photos, side: int, rng: Random) -> np.ndarray:
+def drawing(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
     ink = (_ridges if rng.random() < 0.15 else _strokes)(side, rng)
     if rng.random() < 0.3:
         ink = np.maximum(ink * (_smooth_field(side, rng) > 0.4), _stipple(side, rng))
@@ -161,9 +163,9 @@ def drawing(photos: Photos, side: int, rng: Random) -> np.ndarray:
     return (palette[(4.9 * _smooth_field(side, rng).clip(0, 1)).astype(int)] * (1 - ink[..., None])).astype(np.float32)
 
 
-def dithered(photos: Photos, side: int, rng: Random) -> np.ndarray:
+def dithered(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
     """By error diffusion, by an ordered matrix, by a printer's screen, or by a bare threshold."""
-    tones = (drawing if rng.random() < 0.25 else photograph)(photos, side + 16, rng)
+    tones = (drawing if rng.random() < 0.25 else photograph)(corpus, side + 16, rng)
     if rng.random() < 0.3:
         tones = tones * rng.uniform(0.1, 1) + 150 * _smooth_field(side + 16, rng)[..., None]
     picture, how = Image.fromarray(tones.clip(0, 255).astype(np.uint8)), rng.random()
@@ -190,9 +192,9 @@ def dithered(photos: Photos, side: int, rng: Random) -> np.ndarray:
     return np.array(result, np.float32)[16:, 8:-8]  # error diffusion needs some rows to settle
 
 
-def gravel(photos: Photos, side: int, rng: Random) -> np.ndarray:
+def gravel(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
     """Pebbles, petals or leaves that cover each other, seen through a lens, over all or part of a photograph."""
-    ground = photograph(photos, side, rng)
+    ground = photograph(corpus, side, rng)
     canvas = Image.fromarray(ground.astype(np.uint8)).resize((2 * side, 2 * side))
     draw, smallest, spread = ImageDraw.Draw(canvas), log_uniform(rng, 0.8, 3), rng.uniform(15, 70)
     count = min(int(side**2 * log_uniform(rng, 0.2, 1.5) / smallest**2), 1200)
@@ -205,7 +207,7 @@ def gravel(photos: Photos, side: int, rng: Random) -> np.ndarray:
     return np.array(canvas.resize((side, side), pick(rng, (Image.LANCZOS, Image.BILINEAR))), np.float32)
 
 
-def star_field(photos: Photos, side: int, rng: Random) -> np.ndarray:
+def star_field(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
     """Stars and small galaxies that came through a lens, each in its own tint, and most of them faint."""
     light = rng.uniform(2, 50) * _smooth_field(side, rng, 2)[..., None] * rng.uniform(0.8, 1.2, 3)
     seeing, tints = rng.uniform(0.5, 1.4), pick(rng, (0, 0.15, 0.35))
@@ -220,10 +222,15 @@ def star_field(photos: Photos, side: int, rng: Random) -> np.ndarray:
 
 SCENES = (
     # What makes it, its share of the examples, and the chance that it gets specks.
-    (photograph, 0.62, 0.76),
-    (gravel, 0.03, 0.25),
-    (printed_page, 0.15, 0.68),
-    (drawing, 0.09, 0.55),
-    (dithered, 0.075, 0.0),
-    (star_field, 0.035, 0.0),
+    (photograph, 0.46, 0.82),
+    (real_picture, 0.15, 0.4),
+    (real_pattern, 0.04, 0.1),
+    (false_alarm, 0.08, 0.2),
+    (gravel, 0.01, 0.25),
+    (real_page, 0.09, 0.8),
+    (printed_page, 0.09, 0.75),
+    (drawing, 0.04, 0.55),
+    (dithered, 0.025, 0.0),
+    (star_field, 0.015, 0.0),
 )
+PRINTED = (real_page, printed_page, drawing)

@@ -1,8 +1,8 @@
 """Train the speck network on one core, and write its two halves to restore/image/weights/.
 
-    python -m training.specks.train FOLDER_OF_CLEAN_PNGS CHECKPOINT.pt
+    python -m training.specks.train FOLDER CHECKPOINT.pt
 
-A run that was cut off goes on from its checkpoint.
+FOLDER has a subfolder of clean pictures for each kind. A run that was cut off goes on from its checkpoint.
 """
 
 import argparse
@@ -14,14 +14,17 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from restore.image.specks.kinds import Kind
+from training.specks.corpus import Corpus, Random, busy_spot, crop
 from training.specks.examples import example
+from training.specks.export import export, load_shipped
 from training.specks.model import Judge, Mender
-from training.specks.scenes import load_photos
 
 STEPS = 50_000
-_BATCHES = ((48, 16), (48, 16), (64, 9), (48, 16), (80, 6))  # side and count; the larger ones teach the wide view
-_DECAY = 0.6  # the share of the steps over which the learning rate falls to zero
-_SAVE_EVERY = 500
+_BATCHES = ((48, 16), (64, 9), (48, 16), (64, 9), (80, 6))  # side and count; the larger ones teach the wide view
+_DECAY = 0.75  # the share of the steps over which the learning rate falls to zero
+_SAVE_EVERY = 250
+_TUNING_PACE = 0.4  # of the learning rate, when the run starts from the shipped weights
+_MINE_EVERY, _MINED, _MINED_SIDE = 1000, 300, 56
 
 
 def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
@@ -32,13 +35,16 @@ def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
     mended, damage = mender(picture, *features)
     shares = F.avg_pool2d(F.one_hot(kinds, len(Kind)).permute(0, 3, 1, 2).float(), 4)
     # The scene is never used on a clean picture, and other repairers take the simple kinds.
-    needed = torch.tensor([0.1, 0.3, 0.5, 1, 1])[kinds.amax((1, 2))]
+    needed = torch.tensor([0.1, 0.3, 0.6, 1, 1])[kinds.amax((1, 2))]
     log_error = ((255 * mended - scene).square().mean((1, 2, 3)) + 6).log()  # mean PSNR, in effect
+    missed = F.binary_cross_entropy_with_logits(damage, ((error - 6) / 12).clamp(0, 1), reduction="none").mean(
+        (1, 2, 3)
+    )
     return torch.stack(
         [
             0.6 * (needed * log_error).mean(),
-            1.0 * F.binary_cross_entropy_with_logits(damage, ((error - 6) / 12).clamp(0, 1)),
-            0.5 * F.binary_cross_entropy_with_logits(logits[:, 1:].logsumexp(1) - logits[:, 0], 1 - shares[:, 0]),
+            (0.6 * missed + 0.1 * (1 + missed / 0.01).log()).mean(),  # the logarithm gives a few specks their say
+            0.7 * F.binary_cross_entropy_with_logits(logits[:, 1:].logsumexp(1) - logits[:, 0], 1 - shares[:, 0]),
             0.4 * -(shares[:, 1:] * logits[:, 1:].log_softmax(1)).sum(1).mean(),
         ]
     )
@@ -54,13 +60,26 @@ def _orthogonalised(gradient: Tensor) -> Tensor:
     return x.reshape(gradient.shape)
 
 
-def train(folder: Path, checkpoint: Path, steps: int, bfloat16: bool) -> nn.ModuleList:
+@torch.no_grad()
+def mine(judge: Judge, corpus: Corpus, rng: Random) -> None:
+    """Look at one place in each picture, and remember those that look most like specks."""
+    spots = [busy_spot(p, _MINED_SIDE, rng.integers(1, 5), rng) for pictures in corpus.kinds.values() for p in pictures]
+    patches = torch.from_numpy(np.stack([crop(spot, _MINED_SIDE, rng) for spot in spots])).permute(0, 3, 1, 2)
+    logits = torch.cat([judge(batch / 255)[0] for batch in patches.split(12)]).float()
+    alarms = F.softplus(logits[:, 1:].logsumexp(1) - logits[:, 0]).mean((1, 2))
+    corpus.false_alarms.extend(spots[k] for k in alarms.argsort(descending=True)[:_MINED])
+    print(f"{(alarms > 1).sum()} of {len(spots)} clean places look noisy", flush=True)
+
+
+def train(folder: Path, checkpoint: Path, steps: int, bfloat16: bool, tune: bool) -> nn.ModuleList:
     """The judge and the mender, as a running mean of their weights."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
-    photos = load_photos(folder)
+    corpus = Corpus(folder)
     halves = nn.ModuleList([Judge(), Mender()]).to(memory_format=torch.channels_last)
+    if tune:
+        load_shipped(*halves)
     mean = torch.optim.swa_utils.AveragedModel(halves, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.995))
     momenta = {p: torch.zeros_like(p) for p in halves.parameters() if p.ndim == 4 and len(p) > 9}
     adam = torch.optim.Adam([p for p in halves.parameters() if p not in momenta])
@@ -72,13 +91,16 @@ def train(folder: Path, checkpoint: Path, steps: int, bfloat16: bool) -> nn.Modu
             part.load_state_dict(saved[name])
     for step in range(done + 1, steps + 1):
         rng, (side, count) = np.random.default_rng(step), _BATCHES[step % len(_BATCHES)]
-        examples = [example(photos, side, rng) for _ in range(count)]
+        if step % _MINE_EVERY == 0 or not corpus.false_alarms:
+            with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
+                mine(halves[0], corpus, rng)
+        examples = [example(corpus, side, rng) for _ in range(count)]
         with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
             loss = loss_of(*halves, [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)])
         halves.zero_grad()
         loss.sum().backward()
         nn.utils.clip_grad_norm_(halves.parameters(), 1)
-        pace = min(1, step / 100, (1 - step / steps) / _DECAY)
+        pace = min(1, step / 100, (1 - step / steps) / _DECAY) * (_TUNING_PACE if tune else 1)
         adam.param_groups[0]["lr"] = 0.003 * pace
         adam.step()
         with torch.no_grad():
@@ -102,8 +124,5 @@ if __name__ == "__main__":
     parser.add_argument("checkpoint", type=Path)
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--bfloat16", action="store_true", help="a third faster on processors that have it")
-    trained = train(**vars(parser.parse_args()))
-
-    from training.specks.export import export
-
-    export(*trained)
+    parser.add_argument("--tune", action="store_true", help="start from the shipped weights")
+    export(*train(**vars(parser.parse_args())))

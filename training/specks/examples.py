@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from restore.image.specks.kinds import Kind
+from restore.image.specks.network import Kind
 from training.specks.corpus import Corpus, Random, log_uniform, pick
 from training.specks.scenes import PRINTED, SCENES, photograph, print_on, real_pattern, real_picture
 

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -9,33 +10,34 @@ import torch
 from onnx import helper, numpy_helper
 
 from restore.image.specks.network import weights_path
-from training.specks.model import Judge, Mender
+from training.specks.model import Decoder, Encoder
 
 _FEATURES = ["fine", "middle", "coarse"]
 
 
-def export(judge: Judge, mender: Mender) -> None:
+def export(encoder: Encoder, decoder: Decoder) -> None:
     picture = torch.rand(1, 3, 32, 32)
-    features = judge(picture)[1:]
-    _write("judge", judge, (picture,), ["picture"], ["answers", *_FEATURES])
-    _write("mender", mender, (picture, *features), ["picture", *_FEATURES], ["scene", "damage"])
+    features = encoder(picture)[1:]
+    write_onnx(weights_path("encoder"), encoder, (picture,), ["picture"], ["answers", *_FEATURES])
+    write_onnx(weights_path("decoder"), decoder, (picture, *features), ["picture", *_FEATURES], ["scene", "damage"])
 
 
-def load_shipped(judge: Judge, mender: Mender) -> None:
-    for name, half in (("judge", judge), ("mender", mender)):
+def load_shipped(encoder: Encoder, decoder: Decoder) -> None:
+    for name, half in (("encoder", encoder), ("decoder", decoder)):
         stored = onnx.load(weights_path(name)).graph.initializer
         half.load_state_dict({w.name.removesuffix(".half"): torch.tensor(numpy_helper.to_array(w)) for w in stored})
 
 
-def _write(name: str, half: torch.nn.Module, sample: tuple, inputs: list[str], outputs: list[str]) -> None:
+def write_onnx(path: Path, module: torch.nn.Module, sample: tuple, inputs: list[str], outputs: list[str]) -> None:
+    """Inputs and outputs are (n, C, h, w), of any count and size."""
     axes = {key: {0: "count", 2: f"{key}_height", 3: f"{key}_width"} for key in inputs + outputs}
     with warnings.catch_warnings(action="ignore"):  # the newer exporter needs a further package
         options = {"input_names": inputs, "output_names": outputs, "dynamic_axes": axes, "opset_version": 17}
-        torch.onnx.export(half.eval(), sample, file := io.BytesIO(), dynamo=False, **options)
+        torch.onnx.export(module.eval(), sample, file := io.BytesIO(), dynamo=False, **options)
     model = onnx.load_from_string(file.getvalue())
     for weights in model.graph.initializer:  # onnxruntime widens them again when it loads the file
         widen = helper.make_node("Cast", [f"{weights.name}.half"], [weights.name], to=onnx.TensorProto.FLOAT)
         model.graph.node.insert(0, widen)
         weights.CopyFrom(numpy_helper.from_array(numpy_helper.to_array(weights).astype(np.float16), widen.input[0]))
     onnx.checker.check_model(model)
-    onnx.save(model, weights_path(name))
+    onnx.save(model, path)

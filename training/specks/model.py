@@ -1,10 +1,10 @@
-"""The speck network, in two halves. The first judges places, and is all that runs on a clean picture."""
+"""The speck network, in two halves. The first classifies places, and is all that runs on a clean picture."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from restore.image.specks.kinds import Kind
+from restore.image.specks.network import Kind
 
 _FINE, _MIDDLE, _COARSE, _POLISH = 32, 48, 64, 16
 
@@ -22,10 +22,10 @@ def _doubled(x: Tensor) -> Tensor:
     return F.interpolate(x, scale_factor=2)
 
 
-class Judge(nn.Module):
+class Encoder(nn.Module):
     """From a picture (n, 3, h, w) in [0, 1], with sides that are multiples of 8, to answers for each 4×4 cell.
 
-    They are the logits of each `Kind`. The features for `Mender` follow.
+    They are the logits of each `Kind`. The features for `Decoder` follow.
     """
 
     def __init__(self) -> None:
@@ -48,8 +48,8 @@ class Judge(nn.Module):
         return self.answers(coarse), fine, middle, coarse
 
 
-class Mender(nn.Module):
-    """From the picture and the judge's features to the scene beneath, and the log-odds that each sample is damaged."""
+class Decoder(nn.Module):
+    """From the picture and the encoder's features to the scene beneath, and each sample's log-odds of damage."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from restore.image.specks.kinds import Kind
+from restore.image.specks.network import Kind
 from training.specks.corpus import Corpus, Random, busy_spot, crop
 from training.specks.examples import example
 from training.specks.export import export, load_shipped
-from training.specks.model import Judge, Mender
+from training.specks.model import Decoder, Encoder
 
 STEPS = 50_000
 _BATCHES = ((48, 16), (64, 9), (48, 16), (64, 9), (80, 6))  # side and count; the larger ones teach the wide view
@@ -27,16 +27,16 @@ _TUNING_PACE = 0.4  # of the learning rate, when the run starts from the shipped
 _MINE_EVERY, _MINED, _MINED_SIDE = 1000, 300, 56
 
 
-def loss_of(judge: Judge, mender: Mender, batch: list[Tensor]) -> Tensor:
+def loss_of(encoder: Encoder, decoder: Decoder, batch: list[Tensor]) -> Tensor:
     """The losses of the scene, the damage, the place and its kind."""
     picture, scene, error, kinds = batch
     picture = (picture / 255).contiguous(memory_format=torch.channels_last)
-    logits, *features = judge(picture)
-    mended, damage = mender(picture, *features)
+    logits, *features = encoder(picture)
+    estimate, damage = decoder(picture, *features)
     shares = F.avg_pool2d(F.one_hot(kinds, len(Kind)).permute(0, 3, 1, 2).float(), 4)
     # The scene is never used on a clean picture, and other repairers take the simple kinds.
     needed = torch.tensor([0.1, 0.3, 0.6, 1, 1])[kinds.amax((1, 2))]
-    log_error = ((255 * mended - scene).square().mean((1, 2, 3)) + 6).log()  # mean PSNR, in effect
+    log_error = ((255 * estimate - scene).square().mean((1, 2, 3)) + 6).log()  # mean PSNR, in effect
     missed = F.binary_cross_entropy_with_logits(damage, ((error - 6) / 12).clamp(0, 1), reduction="none").mean(
         (1, 2, 3)
     )
@@ -61,23 +61,23 @@ def _orthogonalised(gradient: Tensor) -> Tensor:
 
 
 @torch.no_grad()
-def mine(judge: Judge, corpus: Corpus, rng: Random) -> None:
+def mine(encoder: Encoder, corpus: Corpus, rng: Random) -> None:
     """Look at one place in each picture, and remember those that look most like specks."""
     spots = [busy_spot(p, _MINED_SIDE, rng.integers(1, 5), rng) for pictures in corpus.kinds.values() for p in pictures]
     patches = torch.from_numpy(np.stack([crop(spot, _MINED_SIDE, rng) for spot in spots])).permute(0, 3, 1, 2)
-    logits = torch.cat([judge(batch / 255)[0] for batch in patches.split(12)]).float()
+    logits = torch.cat([encoder(batch / 255)[0] for batch in patches.split(12)]).float()
     alarms = F.softplus(logits[:, 1:].logsumexp(1) - logits[:, 0]).mean((1, 2))
     corpus.false_alarms.extend(spots[k] for k in alarms.argsort(descending=True)[:_MINED])
     print(f"{(alarms > 1).sum()} of {len(spots)} clean places look noisy", flush=True)
 
 
 def train(folder: Path, checkpoint: Path, steps: int, bfloat16: bool, tune: bool) -> nn.ModuleList:
-    """The judge and the mender, as a running mean of their weights."""
+    """The encoder and the decoder, as a running mean of their weights."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
     corpus = Corpus(folder)
-    halves = nn.ModuleList([Judge(), Mender()]).to(memory_format=torch.channels_last)
+    halves = nn.ModuleList([Encoder(), Decoder()]).to(memory_format=torch.channels_last)
     if tune:
         load_shipped(*halves)
     mean = torch.optim.swa_utils.AveragedModel(halves, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.995))

@@ -1,15 +1,3 @@
-"""The kinds of damage that the network tells apart."""
+"""The old home of `Kind`."""
 
-from enum import IntEnum
-
-
-class Kind(IntEnum):
-    CLEAN = 0
-    SALT_PEPPER = 1
-    """Single samples, exactly black or white."""
-    RANDOM = 2
-    """Single samples of any value."""
-    COMPRESSED = 3
-    """Either of those, saved as JPEG afterwards."""
-    SPECKS = 4
-    """Anything larger or softer: rescaled impulses, clumps and dust."""
+from restore.image.specks.network import Kind as Kind

@@ -1,8 +1,9 @@
-"""Run the speck network, which `training/specks/` makes. Its first half judges places, and its second mends them."""
+"""Run the speck network, which `training/specks/` makes. Its encoder classifies places, and its decoder repairs."""
 
 import math
 import os
 from collections.abc import Callable
+from enum import IntEnum
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,17 +11,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore.image.levels import WHITE
-from restore.image.specks.kinds import Kind
 from restore.image.tiling import cut
 
 CELL = 4
-"""The side of the squares that are judged."""
+"""The side of the squares that are classified."""
 _GRID = 8  # the network halves a picture three times
 _PART_SIDE, _OVERLAP = 368, 16
 
 
+class Kind(IntEnum):
+    """The kinds of damage that the network tells apart."""
+
+    CLEAN = 0
+    SALT_PEPPER = 1
+    """Single samples, exactly black or white."""
+    RANDOM = 2
+    """Single samples of any value."""
+    COMPRESSED = 3
+    """Either of those, saved as JPEG afterwards."""
+    SPECKS = 4
+    """Anything larger or softer: rescaled impulses, clumps and dust."""
+
+
 class Places(NamedTuple):
-    """The judgement of each cell, as (..., rows, columns)."""
+    """The class of each cell, as (..., rows, columns)."""
 
     odds: np.ndarray
     """The log-odds that specks are strewn over the place."""
@@ -33,7 +47,7 @@ class Places(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """Each array has the shape of the samples that were mended."""
+    """Each array has the shape of the samples that were given."""
 
     scene: np.ndarray
     """The samples as they would be without specks and JPEG."""
@@ -58,16 +72,18 @@ def as_pictures(planes: np.ndarray) -> np.ndarray:
 
 
 def classify(windows: np.ndarray) -> Places:
-    """Judge windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
-    (answers,) = _session("judge").run(["answers"], {"picture": _as_input(windows)})
+    """Classify the cells of windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
+    (answers,) = session(weights_path("encoder")).run(["answers"], {"picture": _as_input(windows)})
     return _places(answers, windows.shape)
 
 
 def predict(windows: np.ndarray) -> Prediction:
-    """Judge and mend windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
+    """Classify and repair windows (n, C, h, w) of one plane or three, on the 0-255 scale."""
     picture = _as_input(windows)
-    answers, fine, middle, coarse = _session("judge").run(None, {"picture": picture})
-    outputs = _session("mender").run(None, {"picture": picture, "fine": fine, "middle": middle, "coarse": coarse})
+    answers, fine, middle, coarse = session(weights_path("encoder")).run(None, {"picture": picture})
+    outputs = session(weights_path("decoder")).run(
+        None, {"picture": picture, "fine": fine, "middle": middle, "coarse": coarse}
+    )
     _, channels, height, width = windows.shape
     scene, odds = (part[..., :height, :width] for part in outputs)
     if channels == 1:
@@ -83,7 +99,7 @@ def places_alone(windows: np.ndarray) -> Prediction:
 
 
 def predict_tile(planes: np.ndarray, ask: Callable[[np.ndarray], Prediction] = predict) -> Prediction:
-    """Mend (C, h, w) planes in overlapping parts, since the network needs 0.8 kB for each pixel."""
+    """Predict (C, h, w) planes in overlapping parts, since the network needs 0.8 kB for each pixel."""
     result = np.empty((3, *planes.shape), np.float32)
     for part in cut(*planes.shape[1:], side=_PART_SIDE, overlap=_OVERLAP):
         pieces = [ask(picture[None]) for picture in as_pictures(planes[:, *part.outer])]
@@ -91,6 +107,7 @@ def predict_tile(planes: np.ndarray, ask: Callable[[np.ndarray], Prediction] = p
     return Prediction(*result)
 
 
+@cache
 def weights_path(name: str) -> Path:
     return Path(__file__).parents[1] / "weights" / f"specks_{name}.onnx"
 
@@ -115,8 +132,8 @@ def _at_each_sample(places: Places, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @cache
-def _session(name: str) -> Any:
-    """One thread: results must not depend on the number of cores, and the default pools hang under Slurm's limits."""
+def session(path: Path) -> Any:
+    """An ONNX file, ready to run on one thread: results must not depend on the cores, and pools hang under Slurm."""
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # else its import reports to Microsoft and writes a device ID
     import onnxruntime
 
@@ -124,4 +141,4 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # it would keep a buffer for each shape of tile
-    return onnxruntime.InferenceSession(weights_path(name).read_bytes(), options, providers=["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])

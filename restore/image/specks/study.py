@@ -11,7 +11,7 @@ from restore.options import Options
 from restore.results import Verdict
 
 if TYPE_CHECKING:
-    from restore.image.specks.jpeg.repair import JpegRepairer
+    from restore.image.specks.jpeg import JpegRepairer
 
 
 def study_random(page: Page, options: Options) -> Study:
@@ -35,8 +35,8 @@ def search(word: str, page: Page, options: Options) -> Study:
     """The network finds the damage. Single samples have repairers of their own, which do better than it does."""
     # Imported here, since salt and pepper and clean pictures need none of it.
     from restore.image.specks.detector import Repairer, SpeckDetector, by_network, repairer_by_network
-    from restore.image.specks.jpeg.repair import JpegRepairer
-    from restore.image.specks.random.repair import RandomRepairer
+    from restore.image.specks.jpeg import JpegRepairer
+    from restore.image.specks.random_values import RandomRepairer
 
     photograph, survey = page.shared(as_photograph), page.shared(survey_of, options.sensitivity)
     is_single = (survey.is_noisy and survey.has_single_samples) or (word == "random" and bool(options.damage))
@@ -55,6 +55,6 @@ def search(word: str, page: Page, options: Options) -> Study:
 
 
 def _jpeg_repairer(page: Page, options: Options) -> "JpegRepairer | None":
-    from restore.image.specks.jpeg.repair import JpegRepairer
+    from restore.image.specks.jpeg import JpegRepairer
 
     return JpegRepairer.learn(page.shared(as_photograph), page.shared(survey_of, options.sensitivity), options)

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy import fft, stats
 
-from restore.image.specks.jpeg import jpeg_grid
-from restore.image.specks.random import kriging, trust
-from restore.image.specks.random.posterior import Impulses, pattern_priors, posterior
+from restore.image.specks import jpeg_blocks, kriging, trust
+from restore.image.specks.trust import Impulses, pattern_priors, posterior
 
 
 def random_planes(*shape, seed=0):
@@ -95,6 +94,6 @@ def test_colour_posterior_sums_the_eight_cases():
 
 def test_blocks_are_the_orthonormal_cosine_transform():
     plane = random_planes(16, 24)
-    coefficients = jpeg_grid.to_blocks(plane)
+    coefficients = jpeg_blocks.to_blocks(plane)
     assert coefficients[1, 2] == pytest.approx(fft.dctn(plane[8:, 16:], norm="ortho"), abs=1e-2)
-    assert jpeg_grid.from_blocks(coefficients) == pytest.approx(plane, abs=1e-2)
+    assert jpeg_blocks.from_blocks(coefficients) == pytest.approx(plane, abs=1e-2)

@@ -121,4 +121,4 @@ def test_clipped_highlights_stay_white_under_dense_mixed_noise():
 
 
 def test_the_weights_stay_small():
-    assert sum(network.weights_path(half).stat().st_size for half in ("classify", "mender")) < 2_000_000
+    assert sum(network.weights_path(half).stat().st_size for half in ("encoder", "decoder")) < 2_000_000

@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data, exposure
 
 import restore
-from restore.image.specks.jpeg.jpeg_grid import standard_table, trace_compression
+from restore.image.specks.jpeg_blocks import standard_table, trace_compression
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 from tests.image.specks.damage import best_median, compressed, randomised, sensor_frame
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.compiled import F32, kernel
+from restore.compiled import F32, inlined, kernel
 from restore.image.fill.filters import blur
-from restore.image.specks.random import kriging
-from restore.image.specks.random.posterior import Impulses, posterior
+from restore.image.specks import kriging
 
 _SUPPORT_WIDTH = 15.0  # grey levels within which two neighbours begin to support each other
 _NEARNESS = (1 / np.hypot(*kriging.OFFSETS.T) / (1 / np.hypot(*kriging.OFFSETS.T)).sum()).astype(F32)
@@ -26,6 +25,23 @@ _SCALE_TERMS = np.array([[0.6, 0.34, 0.4], [0.4, 0.002, 0.12]], F32)
 _EARLY_SCALES = np.array([0.7, 0.6], F32)  # how much stricter the first round is than the last
 _TINY = F32(1e-12)
 
+_STUDENT_PEAK = F32(2 / (np.pi * np.sqrt(3)))
+_CHROMA_PEAK = F32(1 / (2 * np.pi * np.sqrt(3)))  # of a plane Student-t, per unit volume of RGB
+
+
+class Impulses(NamedTuple):
+    """What is known of the noise before looking at a sample's neighbours."""
+
+    density: float
+    likelihood: np.ndarray
+    """For each sample, the chance per grey level that an impulse takes its value."""
+    grain: float = 0.0
+    """The deviation of further noise, known to lie on the samples that were not hit."""
+    together: float = 0.0
+    """The share of the impulses that hit a whole pixel."""
+    grey: float = 0.0
+    """The share of those that leave it grey."""
+
 
 class Weighed(NamedTuple):
     trust: np.ndarray
@@ -35,9 +51,9 @@ class Weighed(NamedTuple):
 
 
 def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink: np.ndarray | None = None) -> Weighed:
-    """Judge one plane, or three planes of colour together. `ink` is above 0 where a sample may belong to a stroke."""
+    """Weigh one plane, or three planes of colour together. `ink` is above 0 where a sample may belong to a stroke."""
     colour = len(planes) == 3
-    trust, predicted = _first_beliefs(planes, impulses)
+    trust, predicted = _first_trust(planes, impulses)
     intact = 1 - np.prod(1 - trust, axis=0)
     scales = np.full((1 + colour, *intact.shape), 1e9, F32)
     rounds = 4 if impulses.density < 0.03 else 8
@@ -70,7 +86,7 @@ def blind_blur(planes: np.ndarray, sigma: float) -> np.ndarray:
     return np.maximum(result, 0, out=result)
 
 
-def _first_beliefs(planes: np.ndarray, impulses: Impulses) -> Weighed:
+def _first_trust(planes: np.ndarray, impulses: Impulses) -> Weighed:
     """Trust the samples that have more neighbours of a like value than impulses would."""
     support, border = np.zeros_like(planes), (kriging.REACH, kriging.REACH)
     _add_support(np.pad(planes, ((0, 0), border, border), mode="reflect"), support)
@@ -154,3 +170,91 @@ def _error_scales(
     total, weight = blind_blur(sums, 1.2) + F32(0.1) * blind_blur(sums, 3.0)
     of_errors, of_detail, floor = _SCALE_TERMS[: len(previous)].T[..., None, None]
     return of_errors * (total + F32(0.06)) / (weight + F32(0.002)) + of_detail * detail + floor
+
+
+def posterior(
+    planes: np.ndarray, errors: np.ndarray, scales: np.ndarray, impulses: Impulses, sensitivity: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """By Bayes' rule, the chance that each sample is right, and that each pixel has a sample that is.
+
+    `scales` holds the squared scale of the errors in luma and, for three planes, in chroma.
+    """
+    likelihood = impulses.likelihood
+    trust, odds = np.empty_like(planes), sensitivity**4  # with Student's tails, twice as sensitive halves the threshold
+    if len(planes) == 1:
+        odds *= impulses.density / (1 - impulses.density)
+        _posterior_grey(errors.ravel(), scales.ravel(), likelihood.ravel(), odds, trust.ravel())
+        return trust, trust[0].copy()
+    chances = np.empty((4, *planes.shape[1:]), F32)
+    priors = pattern_priors(impulses, odds)
+    whole = likelihood[1] * (priors[3] * likelihood[0] * likelihood[2] + priors[4] * (np.ptp(planes, axis=0) == 0))
+    _posterior_colour(_rows(errors), _rows(scales), _rows(likelihood), _rows(chances), whole.ravel(), priors)
+    return chances[:3], chances[3]
+
+
+def _rows(planes: np.ndarray) -> np.ndarray:
+    return planes.reshape(len(planes), -1)
+
+
+def pattern_priors(impulses: Impulses, odds: float) -> np.ndarray:
+    """The chance that a given 0, 1, 2 or 3 channels of a pixel are hit, and then that all are hit by one value."""
+    whole = impulses.density * impulses.together
+    apart = max((impulses.density - whole) / (1 - whole), 1e-3 * impulses.density)
+    hits = np.arange(4)
+    priors = (1 - whole) * apart**hits * (1 - apart) ** (3 - hits)
+    priors = np.append(priors + (hits == 3) * whole * (1 - impulses.grey), whole * impulses.grey)
+    priors[1:] *= odds
+    return priors.astype(F32)
+
+
+@inlined
+def _student(error: F32, scale: F32) -> F32:
+    """The density of Student's t with three degrees of freedom and this squared scale."""
+    tail = F32(1) + error * error / (F32(3) * scale)
+    return _STUDENT_PEAK / (np.sqrt(scale) * tail * tail)
+
+
+@inlined
+def _pair(a: F32, b: F32, luma: F32, chroma: F32) -> F32:
+    """The density of two channels' errors, which share the luma error and each add a chroma error."""
+    return _student(F32(0.5) * (a + b), luma + F32(0.5) * chroma) * _student(a - b, F32(2) * chroma)
+
+
+@kernel
+def _posterior_grey(
+    errors: np.ndarray, scales: np.ndarray, likelihood: np.ndarray, odds: float, trust: np.ndarray
+) -> None:
+    for n in range(len(errors)):
+        right = _student(errors[n], scales[n])
+        trust[n] = right / (right + F32(odds) * likelihood[n] + F32(1e-35))
+
+
+@kernel
+def _posterior_colour(
+    errors: np.ndarray,
+    scales: np.ndarray,
+    likelihood: np.ndarray,
+    chances: np.ndarray,
+    whole: np.ndarray,
+    priors: np.ndarray,
+) -> None:
+    """Weigh the eight cases, each named for the channels that are right. `whole` is the weight of none being so."""
+    none, one, two = priors[0], priors[1], priors[2]
+    for n in range(len(whole)):
+        r, g, b, luma, chroma = errors[0, n], errors[1, n], errors[2, n], scales[0, n], scales[1, n]
+        hit_r, hit_g, hit_b = likelihood[0, n], likelihood[1, n], likelihood[2, n]
+        mean = (r + g + b) / F32(3)
+        tail = F32(1) + ((r - mean) ** 2 + (g - mean) ** 2 + (b - mean) ** 2) / (F32(2) * chroma)
+        rgb = none * _student(mean, luma + chroma / F32(3)) * _CHROMA_PEAK / (chroma * tail * tail)
+        gb = one * hit_r * _pair(g, b, luma, chroma)
+        rb = one * hit_g * _pair(r, b, luma, chroma)
+        rg = one * hit_b * _pair(r, g, luma, chroma)
+        only_r = two * hit_g * hit_b * _student(r, luma + chroma)
+        only_g = two * hit_r * hit_b * _student(g, luma + chroma)
+        only_b = two * hit_r * hit_g * _student(b, luma + chroma)
+        some = rgb + gb + rb + rg + only_r + only_g + only_b
+        share = F32(1) / (some + whole[n] + F32(1e-35))
+        chances[0, n] = min(share * (rgb + rb + rg + only_r), F32(1))
+        chances[1, n] = min(share * (rgb + gb + rg + only_g), F32(1))
+        chances[2, n] = min(share * (rgb + gb + rb + only_b), F32(1))
+        chances[3, n] = min(share * some, F32(1))

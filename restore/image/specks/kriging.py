@@ -10,7 +10,7 @@ import numpy as np
 
 from restore.compiled import kernel
 from restore.image.fill.filters import aligned_zeros
-from restore.image.specks.random.simd import WIDTH, load, repeat, root, store, where_less
+from restore.image.specks.simd import WIDTH, load, repeat, root, store, where_less
 
 REACH = 2
 NEAR, FAR = 12, 20

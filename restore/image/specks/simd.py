@@ -20,15 +20,15 @@ intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     pass
 
 
-_LANES = _LanesType("Lanes")
+_FLOATS = _VectorType("FloatVector")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_end_type: Any) -> None:
         super().__init__(manager, front_end_type, _VECTOR)
 
@@ -52,60 +52,60 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
 
-    return (_LANES(array, index), emit) if _is_run(array) else None
+    return (_FLOATS(array, index), emit) if _is_run(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """The inverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, index, _LANES), emit) if _is_run(array) else None
+    return (types.none(array, index, _FLOATS), emit) if _is_run(array) else None
 
 
 @intrinsic
 def repeat(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """The same number in every element."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _LANES(types.float32), emit
+    return _FLOATS(types.float32), emit
 
 
 @intrinsic
-def root(_: Any, lanes: Any) -> Any:
-    """The square root of every lane."""
+def root(_: Any, vector: Any) -> Any:
+    """The square root of every element."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), arguments)
 
-    return _LANES(_LANES), emit
+    return _FLOATS(_FLOATS), emit
 
 
 @intrinsic
 def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """Lane by lane, `then` if a < b else `otherwise`."""
+    """Element by element, `then` if a < b else `otherwise`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+    return _FLOATS(_FLOATS, _FLOATS, _FLOATS, _FLOATS), emit
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
-        return _LANES(a, b), lambda _, builder, __, arguments: getattr(builder, instruction)(
+        return _FLOATS(a, b), lambda _, builder, __, arguments: getattr(builder, instruction)(
             *arguments, flags=["contract"]
         )
 
-    overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _LANES else None)
+    overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _FLOATS else None)
 
 
 _define(operator.add, "fadd")

@@ -1,1 +1,0 @@
-"""Repairs impulses that went through JPEG at their own size, which it does better than the network alone."""

@@ -1,1 +1,0 @@
-"""Repairs random-valued impulses, which it does better than the network alone."""

@@ -7,14 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from restore.arrays import add_noise, denoise, detect
+    from restore.api import add_noise, denoise, detect
     from restore.errors import RestoreError
     from restore.series.gaps import fill_gaps
     from restore.solvers.descent import minimize
     from restore.solvers.projection import solve_monotone
     from restore.sparse.recover import recover_signal
 
-__version__ = "0.1.0"
 __all__ = [
     "RestoreError",
     "add_noise",
@@ -29,9 +28,9 @@ __all__ = [
 # Imported on first use, so that `restore --help` does not wait for numba and SciPy.
 _HOMES = {
     "RestoreError": "errors",
-    "add_noise": "arrays",
-    "denoise": "arrays",
-    "detect": "arrays",
+    "add_noise": "api",
+    "denoise": "api",
+    "detect": "api",
     "fill_gaps": "series.gaps",
     "minimize": "solvers.descent",
     "recover_signal": "sparse.recover",
@@ -40,6 +39,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return globals().setdefault(name, import_module("restore.version").version())
     if name not in _HOMES:
         raise AttributeError(f"module 'restore' has no attribute {name!r}")
     return getattr(import_module(f"restore.{_HOMES[name]}"), name)

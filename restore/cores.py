@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,6 +14,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_USABLE_SHARE = 0.8
+_ASSUMED_MEMORY = 8 << 30
 
 
 def usable_cores() -> int:
@@ -22,8 +25,18 @@ def usable_cores() -> int:
     return max(1, min([cores, *(math.ceil(quota / period) for quota, period in quotas)]))
 
 
+def usable_memory() -> int:
+    """Most of what is free, in bytes, within the limits of a container or a Slurm job."""
+    limits = memory_quotas()
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError):
+        if available := re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text()):
+            limits.append(1024 * int(available[1]))
+    return int(_USABLE_SHARE * min(limits, default=_ASSUMED_MEMORY))
+
+
 def memory_quotas() -> list[int]:
-    """The limits, in bytes, of a container or a Slurm job."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     return [limit for name in names for (limit,) in _limits("memory", name)]
 

@@ -11,10 +11,9 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
+from restore.data import PICTURES, SIGNALS
 from restore.errors import RestoreError, choose, suggestion
 from restore.presets import PRESETS, find_preset
-
-PICTURES, SIGNALS = "pictures", "signals"
 
 METHODS = ("auto", *PRESETS)
 DETECTORS = ("auto", "amf", "extremes", "outliers")
@@ -60,7 +59,7 @@ def parse_density(density: float | str) -> float:
 
 def _positive(name: str, value: Any) -> float:
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise RestoreError(f"{name} must be a positive number, not {value!r}")
+        raise RestoreError(f"{name} must be a finite positive number, not {value!r}")
     return float(value)
 
 
@@ -302,6 +301,8 @@ class Options:
             object.__setattr__(self, name, _DEFAULTS[name] if value is None else checked(name, value))
         for name, own in _choices_of(self.method).items():
             object.__setattr__(self, name, getattr(self, name) or own)
+        if self.blank and (self.grain or self.blur is not None):
+            raise RestoreError(f"blank writes no estimate, so it cannot go with {'grain' if self.grain else 'blur'}.")
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""

@@ -13,15 +13,16 @@ import restore
 
 PACKAGE = Path(restore.__file__).parent
 LAYERS = [
-    {"errors", "compiled", "cores", "origin", "results"},
+    {"errors", "compiled", "cores", "data", "origin", "results", "version"},
     {"solvers"},
     {"presets"},
     {"options"},
     {"missing", "sparse"},
     {"image", "series", "formats"},
     {"sensing"},
-    {"api", "arrays"},
-    {"batch", "bench", "report"},
+    {"pipeline"},
+    {"api", "report"},
+    {"batch", "bench"},
     {"cli"},
     {"__main__"},
 ]

@@ -1,7 +1,7 @@
 """The names that the experiments take, and their defaults. Light to import."""
 
 from restore.errors import RestoreError
-from restore.image.options import METHODS as DENOISE_METHODS
+from restore.options import METHODS as DENOISE_METHODS
 from restore.solvers.descent_rules import DESCENT_METHODS
 from restore.solvers.projection_rules import PROJECTION_METHODS
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import skimage.data
 
+from restore.api import denoise
 from restore.bench import baselines
 from restore.bench.tables import by_method, means, profiles
 from restore.bench.trials import Experiment, Record, Summary, Trial, timed
@@ -20,8 +21,7 @@ from restore.image.levels import Range, find_range
 from restore.image.metrics import psnr, ssim
 from restore.image.noise import add_noise
 from restore.image.pages import colour_pages
-from restore.image.papers.presets import PRESETS
-from restore.image.pipeline import denoise
+from restore.presets import PRESETS
 
 _BUNDLED = ("camera", "coins", "chelsea")  # these are in scikit-image's wheel; some of its others are downloads
 _QUICK_SIDE = 256

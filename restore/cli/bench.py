@@ -9,9 +9,9 @@ from restore.batch.plan.scan import Scan
 from restore.bench import choices
 from restore.cli.bench_output import BenchOutput
 from restore.cli.command import Command, Common, Switch, examples, exclusive
-from restore.cli.values import PATH, POSITIVE, ListOf, OneOf, Parsed, Whole
+from restore.cli.values import DENSITY, PATH, POSITIVE, ListOf, OneOf, Parsed, Whole
+from restore.data import PICTURES
 from restore.errors import RestoreError, choose
-from restore.image.options import parse_density
 from restore.solvers.descent_rules import unaliased
 from restore.sparse.methods import METHODS as SPARSE_METHODS
 
@@ -79,7 +79,7 @@ def _parse_size(text: str) -> int:
 @_methods(choices.IMAGE_METHODS, choices.USUAL_IMAGE_METHODS)
 @click.option(
     "--noise",
-    type=ListOf(Parsed("density", parse_density)),
+    type=ListOf(DENSITY),
     default=",".join(map(str, choices.USUAL_DENSITIES)),
     show_default=True,
     help="Densities of salt and pepper.",
@@ -106,7 +106,13 @@ def images(
     """
     if "-" in paths:
         raise click.UsageError("bench images does not read stdin. Name a file or a folder.")
-    scan = Scan(recursive=recursive, tag="restored", excluded=(), known=[common.config, common.report, common.output])
+    scan = Scan(
+        data=PICTURES,
+        recursive=recursive,
+        tag="restored",
+        excluded=(),
+        known=[common.config, common.report, common.output],
+    )
     found = _distinct(scan.expand(paths))
     with BenchOutput(common, inputs=[each.path for each in found]) as output:
         from restore.bench.images import bundled_sources, file_source, plan

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from restore.batch.identity import STREAM
 from restore.batch.job import explain
+from restore.batch.source import STREAM
 from restore.cli import interrupts
 from restore.cli.command import REPORT_SUFFIXES, Common
 from restore.cli.reporter import Reporter
 from restore.errors import RestoreError
-from restore.report.bench_table import text_table
+from restore.report.cells import text_table
 
 if TYPE_CHECKING:
     from restore.bench.trials import Experiment, Summary

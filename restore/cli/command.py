@@ -6,18 +6,19 @@ import os
 import sys
 import textwrap
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from restore.batch.identity import STDIN_NAMES
 from restore.batch.job import explain
+from restore.batch.source import STDIN_NAMES
 from restore.cli.settings import command_path, load_settings, long_flags
 from restore.cli.values import PATH
 from restore.errors import RestoreError
+from restore.options import COMMON, FILES, RUNNING
 from restore.report.cells import printable
 
 REPORT_SUFFIXES = (".json", ".csv", ".html")
@@ -43,7 +44,15 @@ class Refusal(click.ClickException):
     exit_code = 2
 
 
-class Switch(click.Option):
+class Flag(click.Option):
+    """An option with the heading under which the help lists it."""
+
+    def __init__(self, *args: Any, group: str = RUNNING, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.group = group
+
+
+class Switch(Flag):
     """A pair such as `--debias/--no-debias`, where RESTORE_NO_DEBIAS=1 means RESTORE_DEBIAS=0."""
 
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
@@ -59,10 +68,27 @@ class Switch(click.Option):
 class Command(click.Command):
     """A command that has the common options. Its function gets them together, as the argument `common`."""
 
-    def __init__(self, *args: Any, output_help: str = "Where to write the result.", **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, output_help: str = "Where to write the result.", groups: Sequence[str] = (), **kwargs: Any
+    ) -> None:
         super().__init__(*args, **kwargs)
-        self.params.insert(0, click.Option(["-o", "--output"], type=PATH, metavar="OUT", help=output_help))
+        self.groups = groups
+        self.params.insert(0, Flag(["-o", "--output"], group=COMMON, type=PATH, metavar="OUT", help=output_help))
         self.params.extend(_common_options())
+
+    def grouped_options(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
+        """The flags and their help, by heading. A command with no groups of its own has one list."""
+        records = [(option, option.get_help_record(ctx)) for option in self.get_params(ctx)]
+        grouped: dict[str, list[tuple[str, str]]] = {group: [] for group in self.groups or ["Options"]}
+        for option, record in records:
+            if record and isinstance(option, click.Option):
+                grouped[getattr(option, "group", RUNNING) if self.groups else "Options"].append(record)
+        return {group: rows for group, rows in grouped.items() if rows}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for group, rows in self.grouped_options(ctx).items():
+            with formatter.section(group):
+                formatter.write_dl(rows, col_max=26)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         for option in self.params:
@@ -124,8 +150,9 @@ def check_stdin(paths: Iterable[str | None]) -> None:
 
 def _common_options() -> list[click.Option]:
     return [
-        click.Option(
+        Flag(
             ["--config"],
+            group=FILES,
             type=PATH,
             metavar="FILE",
             is_eager=True,
@@ -133,8 +160,9 @@ def _common_options() -> list[click.Option]:
             help="Read settings from this TOML file. Flags and RESTORE_* variables win over it.",
         ),
         click.Option(["--json"], is_flag=True, help="Print one JSON object per line instead of readable lines."),
-        click.Option(
+        Flag(
             ["--report"],
+            group=COMMON,
             type=PATH,
             metavar="FILE",
             callback=_check_report,

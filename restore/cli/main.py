@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from restore import __version__
+import restore
 from restore.cli import interrupts
 from restore.cli.command import examples
 from restore.errors import suggestion
@@ -46,6 +46,13 @@ def _hint(name: str) -> str:
     return suggestion(name, SUBCOMMANDS)
 
 
+def _show_version(ctx: click.Context, option: click.Parameter, is_asked: bool) -> None:
+    """Not `click.version_option`, since in a checkout the version takes a call of git."""
+    if is_asked:
+        click.echo(f"restore {restore.__version__}")
+        ctx.exit()
+
+
 @click.group(
     "restore",
     cls=_Restore,
@@ -57,7 +64,14 @@ def _hint(name: str) -> str:
         restore denoise --help
     """),
 )
-@click.version_option(__version__, prog_name="restore", message="%(prog)s %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Remove impulse noise from images and recover sparse signals.
 

@@ -10,18 +10,17 @@ from typing import Any, Self
 
 import click
 
-from restore.batch.identity import PathName, first_match
 from restore.batch.job import explain
 from restore.batch.plan.safety import rehearse_write
-from restore.batch.run import log_messages
+from restore.batch.run.worker import forwarded_logs
+from restore.batch.source import PathName, first_match
 from restore.cli import interrupts
 from restore.cli.command import Common
 from restore.cli.console import Console
 from restore.errors import RestoreError
 from restore.report.cells import printable
-from restore.report.files import ReportFile
-from restore.report.records import Record, json_line, plain
-from restore.report.summary import Summary
+from restore.report.lines import Summary
+from restore.report.records import Record, ReportFile, json_line, plain
 
 FAILED = 1
 NOT_CONVERGED = 3
@@ -64,8 +63,11 @@ class Reporter:
     def wants_previews(self) -> bool:
         return self._report is not None and self._report.is_page
 
-    def add(self, record: Record, preview: Any = None) -> None:
-        """Report one input. The status `failed` prints its `error` and makes the exit code 1."""
+    def add(self, record: Record, preview: Any = None, unrecorded: Record | None = None) -> None:
+        """Report one input. The status `failed` prints its `error` and makes the exit code 1.
+
+        `unrecorded` is what else its readable line needs.
+        """
         record = plain(record)
         with interrupts.postponed():
             self._summary.add(record)
@@ -76,7 +78,7 @@ class Reporter:
         if self._common.json:
             self._console.result(json_line(record))
         elif self._describe is not None:
-            self.say(printable(self._describe(record)))
+            self.say(printable(self._describe((unrecorded or {}) | record)))
         if self._total is not None:
             self.progress(self._summary.statuses.total(), self._total)
 
@@ -108,7 +110,7 @@ class Reporter:
         self._console.progress(done, total)
 
     def __enter__(self) -> Self:
-        self._stack.enter_context(log_messages.forwarded(self.notice_once, self.detail))
+        self._stack.enter_context(forwarded_logs(self.notice_once, self.detail))
         if self._total is not None:
             self.progress(0, self._total)
         return self

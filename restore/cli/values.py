@@ -9,6 +9,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from restore.errors import RestoreError, choose
+from restore.options import parse_density
 
 
 class Location(click.Path):
@@ -67,6 +68,18 @@ class Number(click.ParamType):
         return number
 
 
+class Real(click.ParamType):
+    """Any number, even NaN."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a number.", param, ctx)
+
+
 class Whole(Number):
     """An integer, optionally within bounds. `1e9` is one too."""
 
@@ -99,4 +112,5 @@ class ListOf(click.ParamType):
 
 
 PATH = Location()
+DENSITY = Parsed("density", parse_density)
 POSITIVE = Number(min=0, min_open=True)

@@ -8,13 +8,12 @@ import struct
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import BinaryIO, cast
 
 import numpy as np
 
+from restore.data import PICTURES
 from restore.errors import RestoreError
 from restore.formats.atomic import atomic_write, is_device, write_errors
 from restore.formats.containers import NoClearPicture
@@ -23,7 +22,7 @@ from restore.formats.library_logs import hushed
 from restore.formats.orientation import as_stored
 from restore.formats.pages import Pages, Samples
 from restore.formats.picture import CannotHold, Header, Input, Picture
-from restore.formats.table import FORMATS, SIGNATURE_BYTES, format_of_content
+from restore.formats.table import FORMATS, SIGNATURE_BYTES, formats_of, identify, module_of, named_by
 
 
 @contextlib.contextmanager
@@ -39,7 +38,7 @@ def open_picture(
     with contextlib.ExitStack() as resources:
         file, format = _open(source, name, resources, max_pixels, datasets)
         with _read_errors(name, format):
-            picture: Picture = _module(FORMATS[format].reader).read(file)
+            picture: Picture = module_of(FORMATS[format].reader).read(file)
         yield Picture.joined([part.mapped(lambda pages: _guarded(pages, name, format)) for part in picture.parts()])
 
 
@@ -57,7 +56,7 @@ def probe(source: Path | bytes, *, name: str | None = None, datasets: Sequence[s
     with contextlib.ExitStack() as resources:
         file, format = _open(source, name, resources, None, datasets)
         with _read_errors(name, format):
-            return replace(_module(FORMATS[format].reader).inspect(file), format=format)
+            return replace(module_of(FORMATS[format].reader).inspect(file), format=format)
 
 
 def check_writable(picture: Picture, format: str, name: str | Path) -> None:
@@ -95,7 +94,7 @@ def samples_as_written(picture: Picture, format: str) -> np.ndarray:
     if not FORMATS[format].degrades:
         return picture.samples
     fitted, _ = fit(picture, FORMATS[format])
-    samples = _module(FORMATS[format].writer).degrade(fitted)
+    samples = module_of(FORMATS[format].writer).degrade(fitted)
     return samples if fitted.metadata.orientation != 1 else as_stored(samples, picture.metadata.orientation)
 
 
@@ -103,12 +102,8 @@ def _name_of(source: Path | bytes, name: str | None) -> str:
     return name or ("the input" if isinstance(source, bytes) else str(source))
 
 
-def _module(name: str) -> ModuleType:
-    return import_module(f"restore.formats.{name}")
-
-
 def _encode(picture: Picture, stream: BinaryIO, format: str, workers: int) -> list[str]:
-    return _module(FORMATS[format].writer).write(replace(picture, format=format), stream, workers) or []
+    return module_of(FORMATS[format].writer).write(replace(picture, format=format), stream, workers) or []
 
 
 def _open(
@@ -127,9 +122,10 @@ def _identify(stream: BinaryIO) -> str:
     stream.seek(0)
     if not start:
         raise NoClearPicture("the file is empty.")
-    if format := format_of_content(start):
-        return format
-    *labels, last = dict.fromkeys(format.label for format in FORMATS.values() if format.signature)
+    found = identify(start)
+    if found and (format := found if found.data == PICTURES else named_by(found.extensions[0])):
+        return format.name
+    *labels, last = dict.fromkeys(format.label for format in formats_of(PICTURES) if format.signature)
     raise NoClearPicture(f"it is not a {', '.join(labels)} or {last} file. Convert it to one.")
 
 

@@ -1,8 +1,28 @@
-"""File names, whose extension may have two parts."""
+"""File names, whose extension may have two parts, and which may name one array as FILE:NAME."""
 
 import os
+from pathlib import Path
+from typing import NamedTuple
 
-from restore.formats.table import IMAGE_EXTENSIONS
+from restore.formats.table import named_by
+
+
+class Address(NamedTuple):
+    """A file, and perhaps one variable in it."""
+
+    path: str
+    variable: str | None = None
+
+    def __str__(self) -> str:
+        return self.path if self.variable is None else f"{self.path}:{self.variable}"
+
+
+def parse_address(text: str) -> Address:
+    """Split `FILE:NAME`, unless the colon belongs to the name of a file or to a Windows drive."""
+    path, _, variable = text.rpartition(":")
+    if not os.path.lexists(text) and variable and (os.path.lexists(path) or Path(path).suffix[1:].isalpha()):
+        return Address(path, variable)
+    return Address(text)
 
 
 def split_extension(path: str) -> tuple[str, str]:
@@ -12,7 +32,7 @@ def split_extension(path: str) -> tuple[str, str]:
     """
     stem, last = os.path.splitext(path)  # noqa: PTH122
     shorter, before = os.path.splitext(stem)  # noqa: PTH122
-    return (shorter, before + last) if (before + last).lower() in IMAGE_EXTENSIONS else (stem, last)
+    return (shorter, before + last) if before and named_by(before + last) else (stem, last)
 
 
 def tagged(stem: str, tag: str, extension: str) -> str:

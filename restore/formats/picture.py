@@ -10,6 +10,7 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.formats.pages import Samples, mapped
+from restore.origin import Origin
 
 Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 """What the channels mean. "bands" are any number of measurements with no agreed colour."""
@@ -106,6 +107,8 @@ class Picture:
     lossy: bool = False
     quantization: list[np.ndarray] | None = None
     """A JPEG's 8×8 tables in natural order, luma first."""
+    origin: Origin = field(default_factory=Origin)
+    """What else the file says of where its samples came from."""
     metadata: Metadata = field(default_factory=Metadata)
     further: tuple["Picture", ...] = ()
     """A container's other chosen arrays, or a TIFF's later runs of like pages where they differ in size or type."""

@@ -1,18 +1,30 @@
-"""The table of image formats. Light to import: a format's own module is loaded when a file needs it.
+"""The table of formats, for pictures and signals. Light to import: a format's module is loaded when a file needs it.
 
-A reader module has ``inspect(file) -> Header`` and ``read(file) -> Picture``, which take a `picture.Input`. A writer
-module has ``write(picture, stream, workers)``, which may return notices, and ``degrade(picture)`` if it changes
-samples. Their errors give the cause alone, and `images` adds the file's name.
+For pictures, a reader module has ``inspect(file) -> Header`` and ``read(file) -> Picture``, which take a
+`picture.Input`. A writer module has ``write(picture, stream, workers)``, which may return notices, and
+``degrade(picture)`` if it changes samples.
+
+For signals and matrices, a reader module has ``read(file) -> Loaded``, which takes a `signals.read.SignalInput`. A
+writer module has ``write(loaded, stream, extension)``, which may return notices, and ``check(loaded, extension)`` if
+there is anything that it cannot hold.
+
+Their errors give the cause alone, and the caller adds the file's name.
 """
 
 import re
 from dataclasses import dataclass, replace
+from importlib import import_module
+from types import ModuleType
+from typing import Any
 
+from restore.data import PICTURES, SIGNALS
 from restore.errors import RestoreError
+from restore.formats.text import decode_text
 
 SIGNATURE_BYTES = 8200
 """How much of a file is needed to tell its format. HDF5 may begin with a block of the user's."""
 _ANY_NUMBER = 2**16
+_ROW_OF_NUMBERS = re.compile(r"(^|[,;\t |\"])[-+]?[\d.,]*\d\S*[\s,;|\"]*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -52,8 +64,13 @@ class Format:
     signature: bytes | None
     """A regular expression for the first bytes."""
     reader: str
-    writer: str
-    holds: Capacity
+    writer: str | None
+    holds: Capacity = Capacity()
+    """Of pictures."""
+    data: str = PICTURES
+    """PICTURES or SIGNALS. A format that holds both has an entry for each."""
+    claims: bytes | None = None
+    """The first bytes by which it takes a file that has the signature of a picture too."""
     streams: bool = False
     """Whether pages are read and written a few at a time."""
     container: bool = False
@@ -64,6 +81,11 @@ class Format:
     alpha_is_guessed: bool = False
     also_named: str | None = None
     """A format whose extensions suit this one too."""
+
+
+def _of_signals(name: str, label: str, extensions: str, signature: bytes | None, module: str, **more: Any) -> Format:
+    module = f"signals.{module}"
+    return replace(Format(name, label, tuple(extensions.split()), signature, module, module, data=SIGNALS), **more)
 
 
 _TAGS = ("icc_profile", "resolution", "exif", "xmp", "comment")
@@ -170,47 +192,114 @@ _TABLE = (
         streams=True,
         container=True,
     ),
+    _of_signals(
+        "vector",
+        "NPY",
+        ".npy",
+        rb"\x93NUMPY.{0,200}'shape': *\(\d+, *(\d+ *)?\)",
+        "numpy_files",
+        claims=rb"\x93NUMPY.{0,200}'shape': *\(\d+, *\)",
+    ),
+    _of_signals("npz", "NPZ", ".npz", rb"PK\x03\x04", "numpy_files", container=True),
+    _of_signals(
+        "mat", "MATLAB", ".mat", rb"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "matlab_files", claims=rb"MATLAB", container=True
+    ),
+    _of_signals("hdf5 array", "HDF5", ".h5 .hdf5", None, "matlab_files", writer=None, container=True),
+    _of_signals("mtx", "Matrix Market", ".mtx .mm", rb"(?i)\W*%%matrixmarket", "matrix_market", writer=None),
+    _of_signals("csv", "CSV", ".csv", None, "delimited"),
+    _of_signals("tsv", "TSV", ".tsv", None, "delimited"),
+    _of_signals("txt", "text", ".txt .dat", None, "delimited"),
+    _of_signals("wav", "WAV", ".wav", rb"(RIFF|RIFX|RF64)....WAVE", "sound_files"),
+    _of_signals("flac", "FLAC", ".flac", rb"(ID3.*?)?fLaC", "sound_files"),
+    _of_signals(
+        "other sound",
+        "sound",
+        ".mp3 .ogg .oga .opus .m4a .aac .wma .aif .aiff .au .caf .w64",
+        None,
+        "sound_files",
+        writer=None,
+    ),
 )
 
 FORMATS = {format.name: format for format in _TABLE}
-_BY_EXTENSION = {extension: format for format in _TABLE for extension in format.extensions}
-IMAGE_EXTENSIONS = frozenset(_BY_EXTENSION)
-"""In lower case, with the dot."""
-USUAL_EXTENSIONS = tuple(format.extensions[0] for format in _TABLE)
+_NOUNS = {PICTURES: "image format", SIGNALS: "format of signals"}
 
 
-def format_for_extension(extension: str) -> str:
-    """The format that an extension such as ``.JPG`` or ``tif`` names."""
-    try:
-        return _BY_EXTENSION["." + extension.lower().removeprefix(".")].name
-    except KeyError:
-        usual = ", ".join(USUAL_EXTENSIONS)
-        raise RestoreError(f"{extension!r} names no image format. Choose from: {usual}.") from None
+def formats_of(data: str) -> list[Format]:
+    return [format for format in FORMATS.values() if format.data == data]
+
+
+def extensions_of(data: str) -> frozenset[str]:
+    """In lower case, with the dot."""
+    return frozenset(extension for format in formats_of(data) for extension in format.extensions)
+
+
+def written_extensions(data: str) -> list[str]:
+    """The usual one of each format that can be written."""
+    return [format.extensions[0] for format in formats_of(data) if format.writer]
+
+
+def named_by(extension: str, data: str = PICTURES) -> Format | None:
+    """The format that an extension such as ``.JPG`` names."""
+    extension = extension.lower()
+    return next((row for row in FORMATS.values() if extension in row.extensions and row.data == data), None)
+
+
+def format_for_extension(extension: str, data: str = PICTURES) -> str:
+    """The format to write for an extension such as ``.JPG`` or ``tif``."""
+    format = named_by("." + extension.removeprefix("."), data)
+    if format is None or format.writer is None:
+        cause = f"names no {_NOUNS[data]}" if format is None else f"names {format.label}, which is only read"
+        raise RestoreError(f"{extension!r} {cause}. Choose from: {', '.join(written_extensions(data))}.")
+    return format.name
+
+
+def module_of(name: str | None) -> ModuleType:
+    """A format's reader or writer."""
+    return import_module(f"restore.formats.{name}")
+
+
+def identify(start: bytes, extension: str = "", prefer: str = PICTURES) -> Format | None:
+    """The format of the file whose first `SIGNATURE_BYTES` are `start`. Signals may be known by their extension too.
+
+    `prefer` decides where a file could be either, as a matrix in NumPy's format could.
+    """
+
+    def begins_with(pattern: bytes | None) -> bool:
+        return bool(pattern and re.match(pattern, start, re.DOTALL))
+
+    if matching := [format for format in FORMATS.values() if begins_with(format.signature)]:
+        return max(matching, key=lambda format: (begins_with(format.claims), format.data == prefer))
+    if named_by(extension, PICTURES):
+        return None
+    text = decode_text(start)
+    is_table = "\0" not in text and _ROW_OF_NUMBERS.search(text)
+    return named_by(extension, SIGNALS) or (FORMATS["csv"] if is_table else None)
 
 
 def extension_suits(extension: str, format: str) -> bool:
     """Whether a file of `format` is rightly named with `extension`."""
-    named = _BY_EXTENSION.get(extension.lower())
+    named = named_by(extension, FORMATS[format].data)
     return named is not None and named.name in (format, FORMATS[format].also_named)
 
 
 def names_container(extension: str) -> bool:
-    named = _BY_EXTENSION.get(extension.lower())
+    named = named_by(extension)
     return named is not None and named.container
 
 
-def format_of_content(start: bytes) -> str | None:
-    """The format of the file whose first `SIGNATURE_BYTES` are `start`, or None."""
-    return next((row.name for row in _TABLE if row.signature and re.match(row.signature, start, re.DOTALL)), None)
-
-
-def result_extension(own: str, format: str, channels: int) -> str:
+def result_extension(own: str, format: str, channels: int = 1) -> str:
     """For the result of a file of `format` that is named with `own`: the extension of a format that loses nothing."""
-    if FORMATS[format].on_request:
-        format = "tiff" if channels == 4 else "png"
+    row = FORMATS[format]
+    if row.data == SIGNALS and row.reader == FORMATS["csv"].reader:
+        return own or ".csv"  # a logger's table keeps its extension, whatever that is
+    if row.on_request or row.writer is None:
+        format = "vector" if row.data == SIGNALS else "tiff" if channels == 4 else "png"
     return own if extension_suits(own, format) else FORMATS[format].extensions[0]
 
 
-def mask_extension(pages: int, channels: int) -> str:
-    """The extension of a format that holds a mask of so many pages and channels."""
+def mask_extension(format: str, pages: int, channels: int) -> str:
+    """The extension of a format that holds the mask of a file of `format`, with so many pages and channels."""
+    if FORMATS[format].data == SIGNALS:
+        return ".csv" if FORMATS[format].reader == FORMATS["csv"].reader else ".npy"
     return ".png" if pages == 1 and channels in (1, 3) else ".tif"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -70,3 +70,16 @@ def filled_columns(rows: Iterable[Row]) -> list[str]:
         for key, value in row.items():
             filled[key] = filled.get(key, False) or value is not None
     return [key for key, has_value in filled.items() if has_value]
+
+
+def text_table(title: str, rows: Sequence[Row]) -> str:
+    columns = [_column(key, rows) for key in filled_columns(rows)]
+    return "\n".join([title, *("  ".join(line).rstrip() for line in zip(*columns, strict=True))])
+
+
+def _column(key: str, rows: Sequence[Row]) -> list[str]:
+    cells = [heading(key), *(printable(cell(key, row.get(key))) for row in rows)]
+    width = max(map(len, cells))
+    cells.insert(1, "-" * width)
+    pad = str.rjust if is_numeric(key, rows) else str.ljust
+    return [pad(content, width) for content in cells]

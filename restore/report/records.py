@@ -1,15 +1,22 @@
-"""Records, one plain dict per input, as strict JSON and as CSV that is safe to open in a spreadsheet."""
+"""Records, one plain dict per input, as strict JSON, as CSV that is safe in a spreadsheet, or as a report file."""
 
 import csv
+import io
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, TextIO
+
+from restore.formats.atomic import atomic_write
 
 Record = dict[str, Any]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_NUMBER = re.compile(r"\s*[-+]?([\d.,]+([eEdD][-+]?\d+)?|inf|nan)\s*", re.IGNORECASE)
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
 def plain(value: Any) -> Any:
@@ -45,6 +52,46 @@ def write_csv(stream: TextIO, columns: Iterable[str], records: Iterable[Record])
     writer = csv.writer(stream)
     writer.writerow(map(_cell, header))
     writer.writerows([_cell(plain(record.get(column))) for column in header] for record in records)
+
+
+def csv_field(text: str) -> str:
+    """As a field of a CSV file. A number stays one, and other text stays text."""
+    text = text if _NUMBER.fullmatch(text) else _cell(text)
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
+
+
+class ReportFile:
+    """Collects records, and writes them at the end in the format that the path's extension names."""
+
+    def __init__(self, path: Path, command: str) -> None:
+        self.path = path
+        self.is_page = path.suffix.lower() == ".html"
+        self._command = command
+        self._lines: list[str] = []  # a third of the memory that dicts would take
+        self._columns: dict[str, None] = {}
+        self._previews: dict[int, Any] = {}
+
+    def add(self, record: Record, preview: Any = None) -> None:
+        if preview is not None:
+            self._previews[len(self._lines)] = preview
+        self._columns.update(dict.fromkeys(record))
+        self._lines.append(json_line(record))
+
+    def write(self, figures: dict[str, bytes], tables: dict[str, list[Record]]) -> None:
+        """Only a web page shows `figures` (PNG files by caption) and `tables` (by title)."""
+        records = map(json.loads, self._lines)
+        with atomic_write(self.path) as file:
+            if self.is_page:
+                from restore.report.html.page import write_html
+
+                write_html(file, self._command, list(records), self._previews, figures=figures, tables=tables)
+                return
+            stream = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
+            if self.path.suffix.lower() == ".json":
+                write_json(stream, records)
+            else:
+                write_csv(stream, self._columns, records)
+            stream.detach()
 
 
 def _cell(value: Any) -> str:

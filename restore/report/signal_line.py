@@ -1,19 +1,21 @@
 """The readable line for a record of `recover-signal`."""
 
 from restore.report.cells import cell
+from restore.report.lines import line_of
 from restore.report.records import Record
 
 
-def signal_line(record: Record, filled: int | None = None) -> str:
+def signal_line(record: Record) -> str:
+    return line_of(record, _parts)
+
+
+def _parts(record: Record) -> list[str]:
     """`filled` counts the samples that a mix of fills gave, in which the lasso has only a part."""
-    if record["status"] == "failed":
-        return f"{record['input']}: failed"
-    files = record["input"] + ("" if record["output"] is None else f" -> {record['output']}")
     done = _solution(record)
-    if filled:
+    if filled := record.get("filled"):
         done = f"{filled:,} sample{'s' * (filled > 1)} filled" + "; not converged" * (not record["converged"])
-    offset = f"; intercept {record['intercept']:.6g}" if isinstance(record["intercept"], float) else ""
-    return f"{files}: {done}{offset}; {_scores(record)}"
+    offset = [f"intercept {record['intercept']:.6g}"] if isinstance(record["intercept"], float) else []
+    return [done, *offset, _scores(record)]
 
 
 def _solution(record: Record) -> str:

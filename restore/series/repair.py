@@ -1,7 +1,7 @@
 """Study recorded signals for each kind of damage, repair what is certain, and fill their holes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from restore.origin import Origin
 from restore.results import Effort, Result, Verdict, joined, merge
 from restore.series.columns import rounded
 from restore.series.kinds import KINDS, Study
-from restore.series.noise import add_clicks  # noqa: F401
 from restore.series.runs import short_gaps
 from restore.series.signals import Block, Signals
 
@@ -22,21 +21,14 @@ _UNKNOWN = Origin()
 
 def repair_signals(
     samples: Any,
-    options: Options | None = None,
+    options: Options,
     *,
     mask: Any = None,
     origin: Origin = _UNKNOWN,
     estimate: bool = True,
     progress: Callable[[int, int], None] | None = None,
-    **old: Any,
 ) -> Result:
     """Repair the signal in each column. A `mask` replaces all searches. Without `estimate`, there is no image."""
-    if options is None:
-        absent = old.pop("nodata") if isinstance(old.get("nodata"), np.ndarray) else None
-        absent = None if absent is None else absent.reshape(samples.shape)
-        origin = Origin(rate=old.pop("rate", None), times=old.pop("times", None), absent=absent)
-        result = repair_signals(samples, Options(**old), mask=mask, origin=origin, progress=progress)
-        return Repair(result.image, result.mask, result.damage, result.notices)  # type: ignore[return-value]
     parts = repair_blocks(samples, options, mask=mask, origin=origin, estimate=estimate, progress=progress)
     return merge(list(parts), lambda arrays: np.concatenate(arrays, dtype=arrays[0].dtype))
 
@@ -126,23 +118,3 @@ def _fill_holes(
             if signals.origin.bounds is not None:
                 signal[own] = signal[own].clip(*signals.origin.bounds)
     return holes, wanted
-
-
-DETECTOR = "outliers"
-
-
-@dataclass
-class Repair:
-    signals: np.ndarray
-    mask: np.ndarray
-    damage: str | None
-    notices: list[str]
-
-
-def signal_options(options: dict[str, Any], notices: list[str]) -> dict[str, Any]:
-    pictures = ("method", "refine", "alpha", "window", "tol", "max_iter", "grain", "across_frames")
-    if unused := [name for name in pictures if options.get(name) not in (None, False, "auto")]:
-        notices.append(f"these options are for pictures, and a signal does not use them: {', '.join(unused)}.")
-    return {
-        name: options[name] for name in ("sensitivity", "polarity", "fill", "nodata", "max_hole") if name in options
-    }

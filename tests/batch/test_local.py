@@ -6,19 +6,19 @@ import signal
 import sys
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from restore.batch.job import Job, Outcome, Target
+from restore.batch.job import Finished, Job, Message, Outcome, Target
 from restore.batch.run.budget import Budget
-from restore.batch.run.events import Finished, Message
 from restore.batch.run.local import run_locally
 from restore.batch.source import Source
 from restore.formats.atomic import atomic_write
+from restore.formats.picture import Header
 
 MILLION, GIGABYTE = 10**6, 1 << 30
 
@@ -49,8 +49,9 @@ class Recorder(list):
         return False
 
 
-def job(samples, name="fine", output=None):
-    return Job(Source(name), name, shape=(1, samples // 1000, 1000, 1), samples=samples, output=output)
+def job(samples, name="fine", output=None, pages=1):
+    header = Header("tiff", pages, samples // 1000, 1000, 1, np.dtype(np.uint8), at_once=1)
+    return Job(Source(name), name, header=header, output=output)
 
 
 def outcomes(jobs, cores):
@@ -84,7 +85,7 @@ def test_a_library_that_inspects_stdin_does_not_meet_the_pipe_of_orders():
 
 
 def test_long_stacks_run_side_by_side():
-    stacks = [replace(job(4000 * MILLION), held_samples=MILLION) for _ in range(2)]
+    stacks = [job(MILLION, pages=4000) for _ in range(2)]
     budget = Budget(stacks, 2, 2 * GIGABYTE, cost=1)
     assert [budget.admit(stack) for stack in stacks] == [1, 1]
 

@@ -1,5 +1,5 @@
 from restore.bench.tables import by_method, mean, scoreboard
-from restore.report.bench_table import text_table
+from restore.report.cells import text_table
 
 
 def trial(problem, method, iterations, status="solved"):

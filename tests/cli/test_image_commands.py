@@ -46,7 +46,7 @@ def test_range_sets_the_values_of_the_noise():
 def test_detect_writes_a_mask_of_the_impulses():
     save("a.png")
     (record,) = records("detect a.png")
-    assert list(record) == [*COMMON_KEYS, "detector", "density", "flagged", "damage"]
+    assert list(record) == [*COMMON_KEYS, "detector", "density", "flagged", "damage", "suspected"]
     mask = load("a.mask.png")
     assert np.unique(mask).tolist() == [0, 255] and record["flagged"] == np.count_nonzero(mask)
     assert np.mean((mask > 0) == (noisy() != clean())) > 0.99
@@ -158,7 +158,8 @@ def test_persistent_keeps_only_what_most_frames_have():
     assert (whole["output"], whole["flagged"], whole["detector"]) == ("frames.mask.png", 3, "outliers")
     assert np.array_equal(load("frames.mask.png") > 0, hot)
     run("detect frames/ --persistent -o frames/0.png --force", code=2)
-    run("detect frames/0.png --persistent", code=1)
+    assert "one frame" in run("detect frames/0.png --persistent -o one.png").stderr
+    assert load("one.png")[hot].all()
 
 
 def test_strict_turns_not_converging_into_exit_3():

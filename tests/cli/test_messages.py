@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from restore.cli import previews
 from restore.cli.main import SUBCOMMANDS, main
+from restore.report.html import previews
 from tests.cli.driving import clean, noisy, records, run, save
 
 

@@ -99,7 +99,7 @@ def test_a_long_stack_is_never_held_whole(extension, monkeypatch):
 def test_the_default_limit_is_on_what_is_held_and_the_users_on_the_file(monkeypatch):
     store("a.tif", CLEAN)
     monkeypatch.setattr(picture, "MAX_PIXELS", 2000)
-    monkeypatch.setattr("restore.batch.work.open_job.MAX_PIXELS", 2000)
+    monkeypatch.setattr("restore.batch.work.pictures.MAX_PIXELS", 2000)
     run("noise a.tif --noise 0.1")
     assert "5,120 samples" in run("noise a.tif --noise 0.1 --max-pixels 2000", code=1).stderr
     assert "held at once" in run("noise a.tif --noise 0.1 -o b.pgm", code=1).stderr

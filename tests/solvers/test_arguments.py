@@ -94,7 +94,7 @@ def test_an_objective_without_its_gradient_is_explained():
 
 def test_solving_needs_neither_numba_nor_scipy():
     script = (
-        "import sys, restore, restore.image.papers.presets;"
+        "import sys, restore, restore.presets;"
         "restore.solve_monotone(lambda x: x, [1]); restore.minimize(lambda x: (x @ x, 2 * x), [1]);"
         "assert not {'numba', 'scipy'} & set(sys.modules)"
     )

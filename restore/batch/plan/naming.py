@@ -4,28 +4,24 @@ import os
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
-from restore.batch.identity import STDIN_NAMES, STDOUT_NAMES, STREAM
 from restore.batch.job import Job, Target
 from restore.batch.plan.scan import is_folder
+from restore.batch.source import STDIN_NAMES, STDOUT_NAMES, STREAM
+from restore.data import PICTURES, SIGNALS
 from restore.errors import RestoreError
 from restore.formats.atomic import is_device
 from restore.formats.names import split_extension, tagged, untagged
-from restore.formats.signals import recognition
-from restore.formats.signals.names import SIGNAL_EXTENSIONS
 from restore.formats.table import (
     FORMATS,
-    IMAGE_EXTENSIONS,
     extension_suits,
     format_for_extension,
     mask_extension,
+    named_by,
     names_container,
     result_extension,
 )
-
-if TYPE_CHECKING:
-    from restore.formats.picture import Header
 
 
 @dataclass(frozen=True)
@@ -36,18 +32,16 @@ class Destination:
     folder: str | None = None
     file: str | None = None
     extension: str | None = None
+    guards_folder: ClassVar[bool] = True
+    """Whether results in a folder are replaced only with --force."""
 
-    def extension_for(self, job: Job, header: "Header | None") -> str:
+    def extension_for(self, job: Job) -> str:
         """The extension that the user named, or else one that loses nothing."""
-        own = split_extension(job.relative)[1]
-        if self.extension is not None:
-            return self.extension
-        if job.signal_format is not None:
-            return recognition.result_extension(own, job.signal_format, is_mask=self.tag == "mask")
-        if header is None:
-            return own
+        own, header = split_extension(job.relative)[1], job.header
+        if self.extension is not None or header is None:
+            return self.extension or own
         if self.tag == "mask":
-            return mask_extension(header.all_pages, header.channels)
+            return mask_extension(header.format, header.all_pages, header.channels)
         return result_extension(own, header.format, header.channels)
 
     def path_for(self, job: Job, extension: str, *, keep_own: bool = False) -> str:
@@ -61,11 +55,35 @@ class Destination:
 
     def target_for(self, job: Job, extension: str, *, keep_own: bool = False) -> Target:
         path = self.path_for(job, extension, keep_own=keep_own)
-        if job.signal_format is None:
-            format = format_for_extension(extension)
-        else:
-            format = recognition.written_format(extension, split_extension(job.relative)[1], job.signal_format)
+        is_own = job.header and extension == split_extension(job.relative)[1] and not named_by(extension, job.data)
+        try:
+            format = job.header.format if job.header and is_own else format_for_extension(extension, job.data)
+        except RestoreError as error:
+            raise RestoreError(f"{job.source.name} cannot be written as {extension}: {error}") from None
         return Target(path, format, self.tag if self.folder is None else None)
+
+
+class RecoveryDestination(Destination):
+    """For `recover-signal`, whose results are NAME.recovered.EXT in a folder too, and replace earlier ones."""
+
+    guards_folder = False
+
+    @staticmethod
+    def writes(extension: str) -> bool:
+        format = named_by(extension, SIGNALS)
+        return format is not None and format.writer is not None and format.name != "npz"
+
+    def extension_for(self, job: Job) -> str:
+        own = ".csv" if is_nameless(job.source.path) else split_extension(job.relative)[1]
+        return self.extension or (".npy" if named_by(own, SIGNALS) and not self.writes(own) else own)
+
+    def path_for(self, job: Job, extension: str, *, keep_own: bool = False) -> str:
+        path = super().path_for(job, extension, keep_own=keep_own)
+        return path if self.folder is None else tagged(path.removesuffix(extension), self.tag, extension)
+
+    def target_for(self, job: Job, extension: str, *, keep_own: bool = False) -> Target:
+        """The format is left to the task, which knows whether the result is a signal or a picture."""
+        return Target(self.path_for(job, extension, keep_own=keep_own), "", self.tag)
 
 
 def find_destination(inputs: list[str], output: str | None, extension: str | None, tag: str) -> Destination:
@@ -86,9 +104,7 @@ def single_destination(source: str, output: str | None, extension: str | None, t
         return Destination(tag, extension=extension)
     if is_folder(output) or output.endswith(("/", os.sep)):
         return _folder(output, extension, tag)
-    if split_extension(output)[1] == split_extension(source)[1] and recognition.may_be_signal(
-        split_extension(source)[1]
-    ):
+    if (own := split_extension(output)[1]) == split_extension(source)[1] and not named_by(own):
         return Destination(tag, file=output, extension=extension)  # a logger's own extension
     return _file(output, extension, tag)
 
@@ -102,13 +118,9 @@ def _folder(output: str, extension: str | None, tag: str) -> Destination:
 def _file(output: str, extension: str | None, tag: str) -> Destination:
     """Its extension names the format, unless `--format` does."""
     own = split_extension(output)[1]
-    if own.lower() in IMAGE_EXTENSIONS:
-        if extension is not None and not extension_suits(own, format_for_extension(extension)):
-            raise RestoreError(
-                f"--format {extension[1:]} contradicts the extension of {output}. Leave one of them out."
-            )
-        return Destination(tag, file=output, extension=extension or own)
-    if own.lower() in SIGNAL_EXTENSIONS:
+    if named_by(own) and extension is not None and not extension_suits(own, format_for_extension(extension)):
+        raise RestoreError(f"--format {extension[1:]} contradicts the extension of {output}. Leave one of them out.")
+    if named_by(own) or named_by(own, SIGNALS):
         return Destination(tag, file=output, extension=extension or own)
     if own and extension is None and not is_device(Path(output)):
         try:
@@ -123,12 +135,13 @@ def is_nameless(path: str) -> bool:
     return path in STDIN_NAMES or path.startswith(("/dev/fd/", "/proc/self/fd/"))
 
 
-def assign_outputs(jobs: list[Job], extensions: list[str], destination: Destination, *, resuming: bool) -> None:
+def assign_outputs(jobs: list[Job], destination: Destination, *, resuming: bool) -> None:
     """Inputs that differ only in extension keep it: `a.jpg` becomes `a.jpg.png` if `a.png` is there too.
 
     A container takes no name from another kind of file. When `resuming`, an input that once had to keep its extension
     still does, and a result whose name may have been another input's is to be verified.
     """
+    extensions = [destination.extension_for(job) for job in jobs]
     rivals: defaultdict[str, list[Job]] = defaultdict(list)
     for job, extension in zip(jobs, extensions, strict=True):
         rivals[destination.path_for(job, extension.lower())].append(job)
@@ -168,17 +181,17 @@ def _arrival(job: Job) -> int:
     return max(status.st_mtime_ns, status.st_ctime_ns)
 
 
-def simulated_target(job: Job, header: "Header | None", destination: Destination) -> Target | None:
+def simulated_target(job: Job, destination: Destination) -> Target | None:
     """NAME.simulated.EXT beside the result, in a format that keeps the impulses as they are."""
-    if job.output is None or job.output.path == STREAM or is_device(Path(job.output.path)):
+    if job.header is None or job.output is None or job.output.path == STREAM or is_device(Path(job.output.path)):
         return None
     stem, extension = split_extension(job.output.path)
     if destination.folder is None and destination.file is None:
         stem = untagged(stem, destination.tag) or stem
     elif destination.file is not None and not is_nameless(job.source.path):
         stem = str(Path(job.output.path).with_name(split_extension(job.relative)[0]))
-    if header is None:
+    if job.data != PICTURES:
         return Target(tagged(stem, "simulated", extension), job.output.format, "simulated")
     if FORMATS[job.output.format].on_request or not extension_suits(extension, job.output.format):
-        extension = result_extension(split_extension(job.relative)[1], header.format, header.channels)
+        extension = result_extension(split_extension(job.relative)[1], job.header.format, job.header.channels)
     return Target(tagged(stem, "simulated", extension), format_for_extension(extension), "simulated")

@@ -8,9 +8,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from restore.batch.identity import identity
 from restore.batch.job import Job
-from restore.batch.source import display_name
+from restore.batch.source import display_name, identity
 from restore.errors import RestoreError
 from restore.formats.atomic import atomic_write, is_device
 

@@ -1,16 +1,16 @@
-"""Turns the named files and folders into a list of pictures, and counts what it passes over."""
+"""Turns the named files and folders into a list of inputs, counts what it passes over, and finds their originals."""
 
 import os
 import stat
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from restore.batch.identity import STREAM, identity
+from restore.batch.source import STREAM, identity
+from restore.data import PICTURES, SIGNALS
 from restore.formats.names import split_extension, untagged
-from restore.formats.signals.names import SIGNAL_EXTENSIONS
-from restore.formats.table import IMAGE_EXTENSIONS
+from restore.formats.table import extensions_of, names_container
 
 _BYPRODUCTS = (".mask.", ".simulated.")
 _KINDS_NAMED = 8
@@ -27,19 +27,19 @@ class Found(NamedTuple):
 class Scan:
     """Lists inputs in the order given, and a folder's files by name.
 
-    Inside folders it leaves out `excluded`, and each file NAME.`tag`.EXT that is the result of a NAME beside it.
-    `known` are files of other kinds that need no notice.
+    Inside folders it takes the files of one kind of `data`. It leaves out `excluded`, and each file NAME.`tag`.EXT
+    that is the result of a NAME beside it. `known` are files of other kinds that need no notice.
     """
 
     def __init__(
-        self, *, recursive: bool, tag: str, excluded: Iterable[str | None], known: Iterable[str | None]
+        self, *, data: str, recursive: bool, tag: str, excluded: Iterable[str | None], known: Iterable[str | None]
     ) -> None:
+        self.data, self._extensions = data, extensions_of(data)
         self._recursive = recursive
         self._tag = tag
-        self._excluded = _identities(excluded)
-        self._known = _identities(known)
+        self._excluded, self._known = _identities(excluded), _identities(known)
         self._other_kinds: Counter[str] = Counter()
-        self._pictureless: Counter[str] = Counter()
+        self._passed_over: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._subfolders = 0
         self._linked_folders = 0
 
@@ -51,23 +51,23 @@ class Scan:
                 yield from found
             else:
                 advice = " Add -r to look in its subfolders." if self._subfolders else ""
-                yield Found(path, Path(path).name, f"{path}: the folder holds no pictures to work on.{advice}")
+                yield Found(path, Path(path).name, f"{path}: the folder holds no {self.data} to work on.{advice}")
 
-    def pass_over(self, found: Found) -> None:
-        """Count a file of a folder that turned out to hold no clear picture."""
-        self._pictureless[split_extension(found.path)[1].lower()] += 1
+    def pass_over(self, found: Found, notice: str) -> None:
+        """Count a file of a folder that turned out not to suit. `notice` has a place for the count."""
+        self._passed_over[notice][split_extension(found.path)[1].lower()] += 1
 
     def notices(self) -> list[str]:
-        notices = []
-        signals = Counter({kind: count for kind, count in self._other_kinds.items() if kind in SIGNAL_EXTENSIONS})
-        if others := self._other_kinds - signals:
+        notices, other_data = [], extensions_of(SIGNALS if self.data == PICTURES else PICTURES)
+        known = Counter({kind: count for kind, count in self._other_kinds.items() if kind in other_data})
+        if others := self._other_kinds - known:
             notices.append(f"passed over files of kinds that restore does not read: {_tally(others)}")
-        if signals:
-            advice = f"signals are taken when they are named, as in FOLDER/*{signals.most_common(1)[0][0]}"
-            notices.append(f"passed over files that are no pictures: {_tally(signals)}; {advice}")
-        if self._pictureless:
-            advice = "name one by itself to see what it holds"
-            notices.append(f"passed over files with no clear picture: {_tally(self._pictureless)}; {advice}")
+        if known:
+            advice = f"; signals are taken when they are named, as in FOLDER/*{known.most_common(1)[0][0]}"
+            notices.append(
+                f"passed over files that are no {self.data}: {_tally(known)}{advice * (self.data == PICTURES)}"
+            )
+        notices += [notice.format(_tally(kinds)) for notice, kinds in self._passed_over.items()]
         if self._subfolders:
             notices.append(f"passed over {counted(self._subfolders, 'subfolder')}; -r includes subfolders")
         if self._linked_folders:
@@ -104,11 +104,49 @@ class Scan:
         if not stat.S_ISREG(mode):
             self._other_kinds["special"] += 1
             return False
-        if extension.lower() not in IMAGE_EXTENSIONS:
+        if extension.lower() not in self._extensions:
             if identity(path) not in self._known:
                 self._other_kinds[extension.lower() or "without extension"] += 1
             return False
         return untagged(stem, self._tag) not in originals and not any(mark in name for mark in _BYPRODUCTS)
+
+
+class ReferenceFolder:
+    """Finds originals by relative name. It lists each subfolder once, so that matching stays linear in the files."""
+
+    def __init__(self, root: str, data: str) -> None:
+        self._root, self._extensions = Path(root), extensions_of(data)
+        self._listings: dict[str, dict[str, list[str]]] = {}
+
+    def candidates(self, relative: str) -> list[str]:
+        """The files that could be the original: one, none, or several if only their extensions tell them apart.
+
+        `a.png` matches `a.png` first, and otherwise `a.tif`. The names that `restore noise` gives match too:
+        `a.noisy.png`, `a.jpg.png` and `a.jpg.noisy.png`.
+        """
+        folder, _, name = relative.rpartition("/")
+        by_stem = self._listing(folder)
+        stem = split_extension(name)[0]
+        for original in (name, stem, untagged(stem, "noisy") or stem):
+            if original in by_stem.get(split_extension(original)[0], ()):
+                return [str(self._root / folder / original)]
+            if original != name and original in by_stem:
+                plain = [match for match in by_stem[original] if not names_container(split_extension(match)[1])]
+                return [str(self._root / folder / match) for match in plain or by_stem[original]]
+        return []
+
+    def _listing(self, folder: str) -> dict[str, list[str]]:
+        if folder not in self._listings:
+            by_stem = self._listings[folder] = {}
+            try:
+                names = sorted(os.listdir(self._root / folder))  # noqa: PTH208
+            except OSError:
+                names = []
+            for name in names:
+                stem, extension = split_extension(name)
+                if extension.lower() in self._extensions:
+                    by_stem.setdefault(stem, []).append(name)
+        return self._listings[folder]
 
 
 def is_folder(path: str) -> bool:

@@ -1,15 +1,9 @@
 """Shares the cores and the memory among jobs."""
 
-import contextlib
 import math
-import os
-import re
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from restore.batch.job import HELD_SAMPLES, Job
-from restore.cores import memory_quotas
 from restore.formats.pages import GROUP_SAMPLES
 from restore.image.tiling import TILE_SIDE
 
@@ -18,7 +12,6 @@ _WORKER_BYTES = 250 * _MEGABYTE  # Python with numba loaded
 _THREAD_BYTES = 100 * _MEGABYTE  # scratch for one tile
 _SAMPLES_PER_FILE = 10_000  # what opening, syncing and reporting a file costs, counted in restored samples
 _SAMPLES_PER_WORKER = 250_000  # the least work that repays starting a process
-_USABLE_SHARE = 0.8
 
 
 class Claim(NamedTuple):
@@ -68,15 +61,10 @@ class Budget:
         side_by_side = max(1, min(self.workers, self._memory // max(1, arrays + scratch)))
         wanted = max(round(self._cores * _work(job) / self._unfinished), self._cores // side_by_side)
         affordable = (self._memory // side_by_side - arrays) // _THREAD_BYTES
-        pages, height, width, _ = job.shape
-        tiles = pages * math.ceil(height / TILE_SIDE) * math.ceil(width / TILE_SIDE)
+        size = job.header
+        tiles = size.pages * math.ceil(size.height / TILE_SIDE) * math.ceil(size.width / TILE_SIDE) if size else 1
         threads = max(1, min(wanted, tiles, affordable))
         return Claim(threads, arrays + threads * scratch)
-
-
-def usable_memory() -> int:
-    """Most of what is free, within the limits of a container or a Slurm job."""
-    return int(_USABLE_SHARE * min(_memory_limits(), default=8192 * _MEGABYTE))
 
 
 def _work(job: Job) -> int:
@@ -85,16 +73,9 @@ def _work(job: Job) -> int:
 
 def _array_bytes(job: Job, cores: int) -> int:
     """The file as read, its samples, the result and its encoding; a reference or a noisy copy; two masks."""
+    if job.header is None:
+        return 0
     copies = 4 + (job.reference is not None or job.simulated is not None)
-    group = max(job.held_samples or job.samples, GROUP_SAMPLES)
+    group = max(job.header.held_samples, GROUP_SAMPLES)
     in_flight = 2 * cores + 2 if group <= HELD_SAMPLES else 2
-    return min(job.samples, in_flight * group) * (copies * job.sample_bytes + 2)
-
-
-def _memory_limits() -> Iterator[int]:
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with contextlib.suppress(OSError):
-        if available := re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text()):
-            yield 1024 * int(available[1])
-    yield from memory_quotas()
+    return min(job.samples, in_flight * group) * (copies * job.header.dtype.itemsize + 2)

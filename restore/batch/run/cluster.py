@@ -9,9 +9,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from restore import __version__
-from restore.batch.job import Job, Outcome, Task, Workplace, failure, run_job
-from restore.batch.run.events import Finished, Listener, Message
+import restore
+from restore.batch.job import Context, Finished, Job, Listener, Message, Outcome, Task, failure, run_job
 from restore.errors import RestoreError
 
 _CONNECT_SECONDS = 4
@@ -58,7 +57,7 @@ def run_on_cluster(client: Any, task: Task, jobs: dict[int, Job], listener: List
     Dask reruns the jobs of a lost worker, and gives up on all that were there each time. Which of those was to blame
     shows when each is tried alone, after the others.
     """
-    place = Workplace(Path.cwd(), threads)
+    context = Context(Path.cwd(), threads)
     waiting = deque(jobs)
     suspects: deque[int] = deque()
     running: dict[Any, int] = {}
@@ -66,7 +65,9 @@ def run_on_cluster(client: Any, task: Task, jobs: dict[int, Job], listener: List
     capacity, alone, patience = _capacity(client), None, _VISIBLE_SECONDS
 
     def submit(number: int) -> None:
-        future = client.submit(_run_there, __version__, task, jobs[number], place, pure=False, priority=-number)
+        future = client.submit(
+            _run_there, restore.__version__, task, jobs[number], context, pure=False, priority=-number
+        )
         running[future] = number
         future.add_done_callback(done.put)
 
@@ -115,15 +116,15 @@ def _capacity(client: Any) -> int:
     return 0
 
 
-def _run_there(version: str, task: Task, job: Job, place: Workplace) -> tuple[Outcome, _Stamp | None]:
-    source = place.folder / job.source.path
-    if version != __version__:
+def _run_there(version: str, task: Task, job: Job, context: Context) -> tuple[Outcome, _Stamp | None]:
+    source = context.folder / job.source.path
+    if version != restore.__version__:
         advice = "Install one version everywhere."
-        return failure(f"a worker has restore {__version__}, but this is {version}. {advice}"), None
+        return failure(f"a worker has restore {restore.__version__}, but this is {version}. {advice}"), None
     if job.source.content is None and not source.exists():
         return failure(f"a worker cannot see {source}. Workers must share this file system."), None
-    outcome = run_job(task, job, place)
-    return outcome, _stamp(place.folder / job.output.path) if job.output and outcome.status != "failed" else None
+    outcome = run_job(task, job, context)
+    return outcome, _stamp(context.folder / job.output.path) if job.output and outcome.status != "failed" else None
 
 
 def _stamp(path: Path) -> _Stamp | None:

@@ -15,10 +15,10 @@ import time
 from collections import deque
 from typing import IO, Any, cast
 
-from restore.batch.job import Job, Task, failure
-from restore.batch.run.budget import Budget, usable_memory
-from restore.batch.run.events import Event, Finished, Listener
+from restore.batch.job import Event, Finished, Job, Listener, Task, failure
+from restore.batch.run.budget import Budget
 from restore.batch.run.worker import Order, carry_out
+from restore.cores import usable_memory
 from restore.formats.atomic import discard_temporary
 
 _WAKE_SECONDS = 0.1

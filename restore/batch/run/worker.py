@@ -5,18 +5,18 @@ workers, and why none outlives a command that was killed.
 """
 
 import contextlib
+import logging
 import os
 import pickle
 import queue
 import signal
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, NoReturn
 
-from restore.batch.job import Job, Task, Workplace, run_job
-from restore.batch.run import log_messages
-from restore.batch.run.events import Event, Finished, Message, Progress
+from restore.batch.job import Context, Event, Finished, Job, Message, Progress, Task, run_job
 from restore.formats.atomic import discard_unfinished
 
 _LAST_WORD_SECONDS = 0.1  # for a job whose file has just been put in place to say so
@@ -34,7 +34,36 @@ def carry_out(task: Task, order: Order, tell: Callable[[Event], None]) -> None:
         if share < 1:
             tell(Progress(order.number, share))
 
-    tell(Finished(order.number, run_job(task, order.job, Workplace(threads=order.threads, progress=progress))))
+    tell(Finished(order.number, run_job(task, order.job, Context(threads=order.threads, progress=progress))))
+
+
+class _Forward(logging.Handler):
+    def __init__(self, notice: Callable[[str], None], detail: Callable[[str], None]) -> None:
+        super().__init__()
+        self._notice = notice
+        self._detail = detail
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name.partition(".")[0] == "restore" and record.levelno >= logging.INFO:
+            self._notice(record.getMessage())
+        else:
+            self._detail(f"{record.name}: {record.getMessage().strip()}")
+
+
+@contextlib.contextmanager
+def forwarded_logs(notice: Callable[[str], None], detail: Callable[[str], None]) -> Iterator[None]:
+    """Inside, the `restore` loggers' lines go to `notice`; their debug lines and others' warnings go to `detail`."""
+    handler, root, ours = _Forward(notice, detail), logging.getLogger(), logging.getLogger("restore")
+    level = ours.level
+    ours.setLevel(logging.DEBUG)
+    root.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, category, *_, **__: detail(f"{category.__name__}: {message}")
+            yield
+    finally:
+        root.removeHandler(handler)
+        ours.setLevel(level)
 
 
 def serve() -> NoReturn:
@@ -44,7 +73,7 @@ def serve() -> NoReturn:
     orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
     with (
         contextlib.suppress(EOFError, pickle.UnpicklingError),
-        log_messages.forwarded(lambda text: tell(Message(text)), lambda text: tell(Message(text, is_detail=True))),
+        forwarded_logs(lambda text: tell(Message(text)), lambda text: tell(Message(text, is_detail=True))),
     ):
         task = pickle.load(inbox)
         threading.Thread(target=_work, args=(task, orders, tell), daemon=True).start()

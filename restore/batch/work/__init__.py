@@ -1,1 +1,1 @@
-"""One job: read, compute, score, write."""
+"""An open input, of pictures or of signals, as the tasks see it."""

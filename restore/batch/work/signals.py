@@ -1,181 +1,129 @@
-"""One run of `recover-signal`: read, solve, score, write, record."""
+"""An open file of signals, which is one part. A sound is read and repaired in blocks; anything else at once."""
 
-import sys
-import time
-from dataclasses import dataclass, field, replace
+import contextlib
+import math
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from restore.batch.identity import STREAM
-from restore.batch.job import Target, explain, seconds_since
-from restore.batch.plan.signal_job import SignalJob
-from restore.batch.run.budget import usable_memory
-from restore.batch.source import display_name
-from restore.batch.work.recording import Recording
-from restore.batch.work.signal_files import about, output_stream, read_signals
-from restore.errors import RestoreError
-from restore.formats.signals.names import SOUNDS, WRITABLE, Address
+from restore.batch.job import Context, Job, Target, about
+from restore.batch.source import Source
+from restore.batch.work.data import Block, Changes, Data, Part, Scorer
+from restore.batch.work.recording_adapter import Recording
+from restore.formats.pages import Samples
 from restore.formats.signals.read import Loaded
-from restore.formats.signals.roles import matrix_of, vectors_of
-from restore.formats.signals.variables import check_fits, describe
-from restore.formats.signals.write import write_result
-from restore.series.columns import marked
-from restore.series.gaps import checked_samples, fill_columns
-from restore.sparse.experiment import make_experiment, mse, psnr
-from restore.sparse.inputs import Settings
-from restore.sparse.recover import recover_signal
-from restore.sparse.result import Recovery
+from restore.formats.signals.write import check_holds, write_result
+from restore.formats.table import FORMATS
+from restore.options import Options
+from restore.origin import Origin
+from restore.results import Result
+from restore.series.noise import add_clicks
+from restore.series.repair import repair_signals
 
-_FINDINGS = ("method", "lam", "objective", "gap", "nonzeros", "iterations", "converged")
-_KEYS = (*_FINDINGS, "mse", "psnr", "intercept")
+_MOST_DECIMALS = 6
 
 
-@dataclass(frozen=True)
-class Solved:
-    """The signals of a finished run, without any time column. `written` is what goes to the output."""
-
-    result: Recovery
-    measured: np.ndarray
-    truth: np.ndarray | None
-    written: Loaded
-    filled: int | None = None  # the number of samples, if a mix of fills gave them
+def open_data(job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> "SignalData":
+    return SignalData(job, context, options, resources)
 
 
-@dataclass
-class SignalOutcome:
-    record: dict[str, Any]
-    notices: list[str] = field(default_factory=list)
-    solved: Solved | None = None
+class SignalData(Data, Part):
+    """Its `samples` are the chosen signals, a column each."""
+
+    noise_word = "clicks"
+
+    def __init__(self, job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> None:
+        super().__init__(job, context, options, resources)
+        self._loaded = self._read(job.source)
+        with about(job.source.name, self.outcome.notices) as notes:
+            self._recording = Recording.of(self._loaded, options, notes)
+        self.outcome.details += [f"{job.source.name}: {role}" for role in self._recording.roles]
+        self.samples, self.parts = self._recording.signals, [self]
+
+    def write(self, samples: Sequence[Samples], target: Target, history: str) -> None:
+        self._write(self._recording.holding(samples[0][:]), target)
+
+    def write_masks(self, masks: Sequence[Samples], target: Target, history: str) -> None:
+        self._write(self._recording.mask_file(masks[0][:]), target)
+
+    def check_output(self) -> None:
+        if self.job.output is not None:
+            check_holds(self._loaded, FORMATS[self.job.output.format].extensions[0])
+        super().check_output()
+
+    def blocks(self) -> list[slice]:
+        return [slice(0, len(self.samples))]
+
+    def repair(self, samples: Samples, marks: Samples | None, *, estimate: bool) -> Generator[Block, None, None]:
+        def work(signals: np.ndarray, origin: Origin, rows: np.ndarray, columns: np.ndarray) -> Result:
+            mask = None if marks is None else marks[np.ix_(rows, columns)]
+            return repair_signals(signals, self.options, mask=mask, origin=origin, estimate=estimate)
+
+        result = self._recording.mapped(work, samples)
+        self.outcome.lines += self._recording.summary(result) if estimate else []
+        yield Block(self.blocks()[0], samples, result)
+
+    def marks(self, mask: Source) -> Samples:
+        """A mask of one column covers them all."""
+        values = self._read(mask).values
+        if values.size == len(self.samples):
+            return np.broadcast_to(np.nan_to_num(values).reshape(-1, 1) != 0, self.samples.shape)
+        return np.nan_to_num(self._recording.matched(values, f"the mask {mask.name}")) != 0
+
+    def scorer(self, reference: Source | None) -> Scorer:
+        """The peak is the range of each clean signal. Samples that are missing from either are left out."""
+        clean = self.samples
+        if reference is not None:
+            other, own = self._read(reference), self._loaded.sound
+            scale = own.full_scale / other.sound.full_scale if own and other.sound else 1
+            clean = scale * self._recording.matched(other.values, f"the reference {reference.name}")
+        peaks = np.ma.masked_invalid(clean.astype(float)).ptp(axis=0)
+
+        def scores(rows: slice, samples: np.ndarray, all_scores: bool) -> dict[str, float]:
+            errors = np.ma.masked_invalid(samples - clean[rows].astype(float)) ** 2
+            if not errors.count():
+                return {"psnr": math.nan, "mse": math.nan}
+            relative = np.ma.filled((errors / peaks**2).mean(), math.nan)
+            return {"psnr": -10 * math.log10(relative) if relative else math.inf, "mse": float(errors.mean())}
+
+        return scores
+
+    def with_noise(self, density: float, seed: int, **how: str) -> Samples:
+        """A sound stays within its full scale, and a table's column gains no decimals."""
+        noisy, sound = add_clicks(self.samples, density, seed=self.job.seed(seed), **how), self._loaded.sound
+        if sound is not None and noisy.dtype.kind == "i":
+            return noisy.clip(-sound.full_scale, sound.full_scale - 1, out=noisy)
+        for new, old in zip(noisy.T, self.samples.T, strict=True) if self._loaded.table is not None else ():
+            known = old[np.isfinite(old)]
+            decimals = next((n for n in range(_MOST_DECIMALS + 1) if (known.round(n) == known).all()), None)
+            new[:] = new if decimals is None else new.round(decimals)
+        return noisy
+
+    def preview(self, block: Block) -> Any:
+        from restore.report.signal_preview import make_signal_preview
+
+        before, result = block.before, block.result
+        after = before if result.image is None else result.image
+        mask = (after != before) & np.isfinite(before) if result.mask is None else result.mask
+        return make_signal_preview(before, after, mask, self._recording.names) if mask.size else None
+
+    def changes(self, block: Block, after: np.ndarray) -> Iterator[Changes]:
+        yield from list_changes(self._recording, block.before, after)
+
+    def _read(self, source: Source) -> Loaded:
+        how = {"dense": True, "with_gaps": True, "with_empty_lines": False}
+        return source.read_signals(self.context.folder, self.outcome.notices, self.options.max_pixels, **how)
+
+    def _write(self, result: Loaded, target: Target) -> None:
+        format, named = FORMATS[target.format], Path(target.path).suffix.lower()
+        converts = named in format.extensions and named != Path(self.job.source.path).suffix.lower()
+        with target.opened(self.context.folder) as stream:
+            self.note(write_result(stream, result, format.extensions[0], convert=converts))
 
 
-def run_signal_job(job: SignalJob) -> SignalOutcome:
-    """Bad input gives a record with the status `failed`, and nothing is written."""
-    start = time.perf_counter()
-    record: dict[str, Any] = {"input": job.name, "output": None, "status": "failed", "seconds": None, "error": None}
-    outcome = SignalOutcome(record | dict.fromkeys(_KEYS))
-    try:
-        solve = _solve_demo if job.source is None else _solve_gaps if job.matrix is None else _solve_measurements
-        solved = solve(job, outcome.notices)
-        outcome.notices += solved.result.notices
-        if job.output is not None:
-            _write(job, job.output, solved.written)
-        outcome.solved = solved
-        outcome.record |= {"output": job.output, "status": "recovered", **_findings(solved)}
-    except (RestoreError, MemoryError) as error:
-        outcome.record["error"] = explain(error)
-    outcome.record["seconds"] = seconds_since(start)
-    return outcome
-
-
-def _solve_demo(job: SignalJob, notices: list[str]) -> Solved:
-    with about("the demo"):
-        check_fits((job.demo["samples"], job.demo["length"]), 4 * 8, usable_memory())  # orthonormalising takes copies
-        A, b, truth = make_experiment(**job.demo)
-        result = recover_signal(A, b, **job.options)
-    return Solved(result, b, truth, Loaded(result.x, ".csv"))
-
-
-def _solve_measurements(job: SignalJob, notices: list[str]) -> Solved:
-    assert job.matrix is not None and job.source is not None
-    source = _read(job.source, notices, dense=True)
-    matrix = _read(job.matrix, notices)
-    with about(_name(job.matrix), notices) as notes:
-        A = matrix_of(matrix, notes)
-    with about(_name(job.source), notices) as notes:
-        b = vectors_of(source, notes)
-        if source.table is not None and A.ndim == 2:
-            _refuse_empty_rows(source.table.blank_rows(), len(b), A.shape[0])
-    truth = _read_truth(job, notices)
-    with about(f"{_name(job.matrix)} and {_name(job.source)}"):
-        result = recover_signal(A, b, **job.options)
-    if truth is not None and truth.squeeze().shape != result.x.squeeze().shape:
-        found, wanted = (describe(values.squeeze().shape) for values in (truth, result.x))
-        raise RestoreError(f"the truth {job.truth} has {found} values, but the signal has {wanted}.")
-    truth = None if truth is None else truth.reshape(result.x.shape)
-    return Solved(result, b, truth, Loaded(result.x, ".npy" if source.sound else source.extension))
-
-
-def _refuse_empty_rows(empty: list[int], found: int, needed: int) -> None:
-    if 1 < found < needed <= found + len(empty):
-        raise RestoreError(
-            f"row {empty[0]} is empty, so there are only {found} measurements for the {needed} rows of A. "
-            "Fill it in, or leave out its row of A too."
-        )
-
-
-def _solve_gaps(job: SignalJob, notices: list[str]) -> Solved:
-    assert job.source is not None
-    source = _read(job.source, notices, dense=True, with_gaps=True)
-    truth, how = _read_truth(job, notices), job.filling
-    with about(_name(job.source), notices) as notes:
-        recording = _recording(source, job, notes)
-    truth = None if truth is None else recording.matched(truth, f"the truth {job.truth}")
-    with about(_name(job.source)):
-        measured, settings = recording.signals, Settings.checked(**job.options)
-        result = fill_columns(
-            measured, settings, basis=how.basis, fill=how.markers, max_hole=how.max_hole, times=recording.seconds
-        )
-    lams = np.atleast_1d(result.lam)[~np.isnan(np.atleast_1d(result.lam))]  # of the signals that had gaps
-    result = replace(result, lam=lams if len(lams) > 1 else next(iter(lams), None))
-    filled = None if how.basis == "dct" or settings.has_penalty else _count_changes(measured, result.x)
-    measured = np.where(marked(measured, how.markers), np.nan, measured)
-    return Solved(result, measured, truth, recording.holding(result.x), filled)
-
-
-def _recording(source: Loaded, job: SignalJob, notices: list[str]) -> Recording:
-    checked_samples(source.values)
-    how = job.filling
-    recording = Recording.of(source, how.columns, notices)
-    if how.insert_rows:
-        recording = recording.with_skipped_rows()
-    elif (skipped := recording.skipped_rows()) is not None and skipped.any() and source.table is not None:
-        first = source.table.rows[skipped.nonzero()[0][0]] + 1
-        notices.append(
-            f"its clock skips {skipped.sum():,} rows, the first after row {first}. --insert-rows fills them."
-        )
-    if not how.columns:
-        recording = recording.without_codes(how.markers, notices, with_counts=True)
-    if not recording.chosen:
-        raise RestoreError("it holds only codes or flags, which are not filled unasked. Name them with --columns.")
-    return recording
-
-
-def _count_changes(before: np.ndarray, after: np.ndarray) -> int:
-    return int(np.count_nonzero((before != after) & ~np.isnan(after)))
-
-
-def _name(address: Address) -> str:
-    return str(address._replace(path=display_name(address.path)))
-
-
-def _read(address: Address, notices: list[str], **how: bool) -> Loaded:
-    source = Path(address.path) if address.path != STREAM else sys.stdin.buffer.read() if sys.stdin else b""
-    return read_signals(source, display_name(address.path), address.variable, notices, **how)
-
-
-def _read_truth(job: SignalJob, notices: list[str]) -> np.ndarray | None:
-    if job.truth is None:
-        return None
-    loaded = _read(job.truth, notices, dense=True)
-    with about(_name(job.truth)):
-        return vectors_of(loaded, [])
-
-
-def _findings(solved: Solved) -> dict[str, Any]:
-    result, truth = solved.result, solved.truth
-    scores = {} if truth is None else {"mse": mse(result.x, truth), "psnr": psnr(result.x, truth)}
-    intercept = result.intercept
-    if np.iscomplexobj(intercept):  # JSON has no complex numbers
-        intercept = np.stack([np.real(intercept), np.imag(intercept)], axis=-1)
-    return {key: getattr(result, key) for key in _FINDINGS} | scores | {"intercept": intercept}
-
-
-def _write(job: SignalJob, output: str, result: Loaded) -> None:
-    """In the format that the output's name asks for; failing that in the source's, but as text to a terminal."""
-    named, formats = Path(output).suffix.lower(), (*WRITABLE, *SOUNDS)
-    same_name = job.source is not None and named == Path(job.source.path).suffix.lower()
-    with output_stream(Target(output, named)) as stream:
-        own = ".csv" if stream.isatty() else result.extension if result.extension in formats else ".npy"
-        write_result(stream, result, named if named in formats else own, convert=named in formats and not same_name)
+def list_changes(recording: Recording, before: np.ndarray, after: np.ndarray) -> Iterator[Changes]:
+    if found := list(recording.changes(before, after)):
+        rows, names, old, new, places = zip(*found, strict=True)
+        yield Changes(tuple(np.array(places).T), recording.loaded.variable or "", "", rows, names, "", old, new)

@@ -1,4 +1,4 @@
-"""The values of pepper and salt in a stack that is never held whole."""
+"""The values of pepper and salt in a stack that is never held whole, and a stack's range and size in words."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from restore.formats.pages import page_groups
 from restore.formats.picture import Picture
 from restore.image.levels import Range, find_range
+from restore.missing import holding
 
 
 def stack_range(picture: Picture, ignored: Sequence[float] = ()) -> Range:
@@ -42,13 +43,16 @@ def stack_range(picture: Picture, ignored: Sequence[float] = ()) -> Range:
 
 def no_reading(picture: Picture, values: Sequence[float] = ()) -> np.ndarray | None:
     """True where pages in memory have no data, as their file declares, or have one of `values`. None if nowhere."""
-    marks = picture.absent
-    for value in values if picture.nodata is None else (*values, picture.nodata):
-        with np.errstate(over="ignore"):
-            matches = picture.samples == value if not math.isnan(value) else np.isnan(picture.samples)
-        marks = matches if marks is None else marks | matches
+    marks, values = picture.absent, values if picture.nodata is None else (*values, picture.nodata)
+    if values:
+        marks = holding(picture.samples, values) | (False if marks is None else marks)
     return marks if marks is not None and marks.any() else None
 
 
 def span_in_words(levels: Range) -> str:
     return f"{levels.low:.10g}–{levels.high:.10g}" if levels.low >= 0 else f"{levels.low:.10g} to {levels.high:.10g}"
+
+
+def size_in_words(shape: tuple[int, ...]) -> str:
+    pages, height, width, channels = shape
+    return f"{width}×{height}" + f" with {channels} channels" * (channels > 1) + f" on {pages} pages" * (pages > 1)

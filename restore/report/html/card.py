@@ -8,7 +8,20 @@ from restore.report.html.markup import picture, text
 from restore.report.html.previews import Preview
 from restore.report.signal_preview import SignalPreview
 
-_FACTS = ("status", "method", "kind", "detector", "density", "psnr_noisy", "psnr", "ssim", "iterations", "converged")
+_FACTS = (
+    "status",
+    "damage",
+    "suspected",
+    "method",
+    "kind",
+    "detector",
+    "density",
+    "psnr_noisy",
+    "psnr",
+    "ssim",
+    "iterations",
+    "converged",
+)
 _PLOT_LEFT, _PLOT_RIGHT, _PLOT_TOP, _PLOT_BOTTOM = 62, 252, 10, 138
 
 

@@ -2,21 +2,24 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from importlib.resources import files
+from statistics import fmean
 from typing import BinaryIO
 
 from restore import __version__
-from restore.report.cells import Row
+from restore.report.cells import Row, cell, is_number
 from restore.report.html.card import card
 from restore.report.html.markup import notice, picture, text, weight
 from restore.report.html.previews import PREVIEW_LIMIT, Preview
-from restore.report.html.summary import summary
 from restore.report.html.table import plain_table, record_table, urgency
 
 _PAGE_BYTES = 18_000_000
 _TABLE_BYTES = 12_000_000
+_MEANS = {"psnr_noisy": "noisy PSNR, dB", "psnr": "PSNR, dB", "ssim": "SSIM"}
+_TOTALS = {"repaired": "samples repaired", "flagged": "samples flagged", "nonzeros": "non-zeros"}
 
 
 def write_html(
@@ -34,7 +37,7 @@ def write_html(
     `tables` are keyed by title; they sum up records that are too unlike each other for one mean.
     """
     previews = previews or {}
-    top = summary(records, pooled=not tables)
+    top = _summary(records, pooled=not tables)
     top += "".join(_section(title, plain_table(title, rows)) for title, rows in (tables or {}).items() if rows)
     top += _figures(figures or {})
     room = _PAGE_BYTES - weight(top) - weight(record_table(records, previews, _TABLE_BYTES))
@@ -42,6 +45,43 @@ def write_html(
     results = record_table(records, cards, _TABLE_BYTES) if records else "<p>There are no results.</p>"
     body = top + _section("Results", results, "results") + _gallery(records, cards)
     stream.write(_document(f"restore {command}", body).encode())
+
+
+def _summary(records: Sequence[Row], *, pooled: bool) -> str:
+    """Files by outcome, by what was found and by what is suspected, and the time taken.
+
+    With `pooled`, also means and totals over all records.
+    """
+    tiles = [*_outcomes(records), *(_pooled(records) if pooled else ())]
+    tiles.append((f"{sum(_numbers(records, 'seconds')):,.2f}", "seconds of work", "plain"))
+    items = "".join(f'<div class="{kind}"><dt>{text(name)}<dd>{text(figure)}</div>' for figure, name, kind in tiles)
+    return f'<dl class="summary">{items}</dl>'
+
+
+def _outcomes(records: Sequence[Row]) -> Iterator[tuple[str, str, str]]:
+    statuses = Counter(str(record.get("status")) for record in records)
+    if failed := statuses.pop("failed", 0):
+        yield f"{failed:,}", "failed", "failed"
+    for status, count in statuses.most_common():
+        yield f"{count:,}", status, "plain"
+    if unsettled := sum(record.get("converged") is False for record in records):
+        yield f"{unsettled:,}", "not converged", "unsettled"
+    for key, name, kind in (("damage", "with {}", "plain"), ("suspected", "suspected of {}", "unsettled")):
+        words = Counter(word for record in records if record.get(key) for word in record[key].split("+"))
+        yield from ((f"{count:,}", name.format(word), kind) for word, count in words.most_common())
+
+
+def _pooled(records: Sequence[Row]) -> Iterator[tuple[str, str, str]]:
+    for key, name in _MEANS.items():
+        if values := _numbers(records, key):
+            yield cell(key, fmean(values)), name if len(records) == 1 else f"mean {name}", "plain"
+    for key, name in _TOTALS.items():
+        if values := _numbers(records, key):
+            yield f"{sum(values):,}", name, "plain"
+
+
+def _numbers(records: Sequence[Row], key: str) -> list[float]:
+    return [record[key] for record in records if is_number(record.get(key))]
 
 
 def _section(title: str, content: str, kind: str = "plain") -> str:

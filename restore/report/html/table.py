@@ -6,14 +6,15 @@ from restore.report.cells import Row, cell, filled_columns, heading, is_numeric
 from restore.report.html.markup import notice, text, weight
 
 _LONGEST_CELL = 400
-_PLACE = {"input": -3, "status": -2, "simulated": 1, "seconds": 1, "output": 2}
+_PLACE = {"input": -3, "status": -2, "damage": -1, "suspected": -1, "simulated": 1, "seconds": 1, "output": 2}
 
 
 def urgency(record: Row) -> int:
-    """0 for a failure, 1 for a result that did not converge, 2 for the rest."""
+    """0 for a failure, 1 for a result that did not converge or leaves a doubt, 2 for the rest."""
     if record.get("status") == "failed":
         return 0
-    return 1 if record.get("converged") is False or record.get("status") == "unsolved" else 2
+    is_unsettled = record.get("converged") is False or record.get("status") == "unsolved" or record.get("suspected")
+    return 1 if is_unsettled else 2
 
 
 def record_table(records: Sequence[Row], linked: Container[int], room: int) -> str:

@@ -9,8 +9,8 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from restore.errors import RestoreError
+from restore.formats.names import parse_address
 from restore.formats.signals.matlab import with_array
-from restore.formats.signals.names import parse_address
 from restore.formats.signals.read import read_array
 from restore.formats.signals.write import write_array
 

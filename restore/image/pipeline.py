@@ -12,7 +12,8 @@ from restore.image.kinds import KINDS, Patch
 from restore.image.levels import find_range
 from restore.image.pages import Page, checked_image, colour_pages, mask_pages, reading_notice, transparent
 from restore.image.repair import Plan, plan_page
-from restore.image.tiling import Tile, cut
+from restore.image.sensor.study import is_picture
+from restore.image.tiling import Tile, cut, from_sheet, to_sheet
 from restore.missing import Gaps, differing, find_gaps, holding
 from restore.options import FRAME_CONTEXT, PICTURES, Options
 from restore.origin import Origin
@@ -22,6 +23,7 @@ Progress = Callable[[int, int], None]
 
 _HARDLY_ANY_KNOWN = 0.97
 _LARGE_HOLE = 16  # pixels a side; a fill of such an area is more invention than estimate
+_TINY, _MANY = 32, 64  # so many frames of this side say more together than apart, and cost far less
 _ARRAY = Origin()
 
 
@@ -42,6 +44,8 @@ def repair_pages(
     """
     options.check_damage(KINDS, PICTURES)
     array = checked_image(image)
+    if mask is None and not options.across_frames and _are_tiny_frames(colour_pages(array), options):
+        return _as_one_page(array, options, origin, estimate, progress, own)
     stack = _Stack(array, options, None if mask is None else mask_pages(mask, array), origin)
     numbers = range(len(colour_pages(array)))[own]
     array = array if len(numbers) == len(colour_pages(array)) else array[own]
@@ -76,6 +80,41 @@ def repair_pages(
         method=options.method,
         changed=changed,
         deringed=deringed,
+    )
+
+
+def _are_tiny_frames(pages: np.ndarray, options: Options) -> bool:
+    """Tiny pictures stay apart, since their fill looks further than the gaps of a sheet."""
+    if len(pages) < _MANY or max(pages.shape[1:3]) > _TINY or options.method != "auto":
+        return False
+    strip = pages.reshape(1, -1, *pages.shape[2:])
+    return not is_picture(_Stack(strip, options, None, _ARRAY).page(0)[0])
+
+
+def _as_one_page(
+    array: np.ndarray, options: Options, origin: Origin, estimate: bool, progress: Progress | None, own: slice
+) -> Result:
+    """Lay the pages on a sheet, with no-data between them."""
+    pages = colour_pages(array)[own]
+    absent = np.zeros(pages.shape, bool) if origin.absent is None else mask_pages(origin.absent, array)[own]
+    result = repair_pages(
+        to_sheet(pages, 0),
+        options,
+        origin=replace(origin, absent=to_sheet(absent, True)),
+        estimate=estimate,
+        progress=progress,
+    )
+
+    def apart(sheet: np.ndarray) -> np.ndarray:
+        return from_sheet(sheet, pages.shape).reshape(array[own].shape)
+
+    return replace(
+        result,
+        mask=apart(result.mask),
+        image=apart(result.image) if estimate else None,
+        causes={word: apart(found) for word, found in result.causes.items()},
+        density=result.repaired / pages.size,
+        size=pages.size,
     )
 
 
@@ -120,10 +159,10 @@ class _Stack:
         return replace(summary, density=summary.density or count / mask.size, repaired=count, size=mask.size)
 
     def _plan(self, number: int) -> Plan:
-        options, (page, gaps) = self._options, self._page(number)
+        options, (page, gaps) = self._options, self.page(number)
         if options.across_frames:
             near = range(max(number - FRAME_CONTEXT, 0), min(number + FRAME_CONTEXT + 1, len(self._pages)))
-            page = replace(page, neighbours=tuple(self._page(other)[0] for other in near if other != number))
+            page = replace(page, neighbours=tuple(self.page(other)[0] for other in near if other != number))
         plan = plan_page(page, gaps, options, None if self._given is None else self._given[number])
         studies, notices = plan.active.values(), plan.notices
         if gaps.holes is not None and not options.fill and options.max_hole is None and _has_large_area(gaps.holes):
@@ -139,7 +178,7 @@ class _Stack:
         self.soft |= any(study.soft for study in studies)
         return plan
 
-    def _page(self, number: int) -> tuple[Page, Gaps]:
+    def page(self, number: int) -> tuple[Page, Gaps]:
         samples, widest = self._pages[number], self._options.max_hole
         gaps = find_gaps(samples, self._options, None if self._absent is None else self._absent[number])
         if widest is not None and gaps.holes is not None:

@@ -1,4 +1,4 @@
-"""Cut a page into overlapping tiles.
+"""Cut a page into overlapping tiles, or lay many tiny pages on one sheet.
 
 The cut depends on the page's size alone, so results never depend on the number of threads.
 """
@@ -7,9 +7,12 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 TILE_SIDE = 640
 OVERLAP = 32
 _GRID = 16  # JPEG blocks keep their place in every tile
+_GUTTER = 4  # pixels between the pages of a sheet; no detector takes a neighbour from further
 
 
 class Tile(NamedTuple):
@@ -47,3 +50,24 @@ def _spans(length: int, side: int, overlap: int) -> list[tuple[slice, slice, sli
 def _span(start: int, stop: int, overlap: int, least: int, most: int) -> tuple[slice, slice, slice]:
     first, last = max(least, start - overlap), min(most, stop + overlap)
     return slice(first, last), slice(start, stop), slice(start - first, stop - first)
+
+
+def to_sheet(pages: np.ndarray, gutter: float) -> np.ndarray:
+    """(pages, H, W, C) side by side on one nearly square page, with this value between them."""
+    count, height, width, channels = pages.shape
+    across = math.ceil(math.sqrt(count))
+    cells = np.full((-(-count // across) * across, _pitch(height), _pitch(width), channels), gutter, pages.dtype)
+    cells[:count, :height, :width] = pages
+    return cells.reshape(-1, across, *cells.shape[1:]).swapaxes(1, 2).reshape(1, -1, across * _pitch(width), channels)
+
+
+def from_sheet(sheet: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The pages of this shape that `to_sheet` laid out."""
+    count, height, width, channels = shape
+    cells = sheet.reshape(-1, _pitch(height), sheet.shape[2] // _pitch(width), _pitch(width), channels)
+    return cells[:, :height, :, :width].swapaxes(1, 2).reshape(-1, height, width, channels)[:count]
+
+
+def _pitch(length: int) -> int:
+    """Even, so that a colour mosaic keeps its phase."""
+    return length + length % 2 + _GUTTER

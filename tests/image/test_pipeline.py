@@ -6,6 +6,7 @@ import restore
 from restore.image import tiling
 from restore.image.sensor.persistent import PersistentPixels
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
+from tests.image.sensor.frames import exposure
 
 
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.9])
@@ -186,3 +187,23 @@ def test_persistent_pixels_are_those_flagged_in_most_frames():
 
 def test_trimmed_tiles_are_those_cut_with_less_overlap():
     assert [tile.trimmed(16) for tile in tiling.cut(1500, 700)] == tiling.cut(1500, 700, overlap=16)
+
+
+@pytest.mark.parametrize("shape", [(64, 16, 16, 1), (70, 5, 9, 3)])
+def test_a_sheet_holds_each_page_once(shape):
+    pages = np.arange(1, 1 + np.prod(shape)).reshape(shape)
+    sheet = tiling.to_sheet(pages, 0)
+    assert ndimage.label(sheet[0, ..., 0])[1] == len(pages) and np.array_equal(tiling.from_sheet(sheet, shape), pages)
+
+
+def test_many_tiny_frames_are_studied_together():
+    frames = exposure(np.full((256, 256), 400)).reshape(-1, 16, 16)
+    hot = np.random.default_rng(0).random(frames.shape) < 0.001
+    result = restore.denoise(frames + np.uint16(900) * hot)
+    assert np.array_equal(result.mask, hot) and result.density == hot.mean()
+    assert abs(result.image.astype(int) - frames).max() < 150
+
+
+def test_many_tiny_pictures_are_restored_one_by_one():
+    noisy = salted(grey_photo(128, 128), 0.1).reshape(8, 16, 8, 16).swapaxes(1, 2).reshape(-1, 16, 16)
+    assert np.array_equal(restore.denoise(noisy).image, [restore.denoise(page).image for page in noisy])

@@ -14,8 +14,7 @@ import numpy as np
 from restore.image.extremes.features import Side, TileState, backed_by_neighbours
 from restore.image.extremes.rates import EXTREMES, Rates
 from restore.image.fill.filters import select
-from restore.image.fill.guess import first_guess
-from restore.image.fill.regions import LIGHT
+from restore.image.fill.guess import LIGHT, first_guess
 from restore.image.fill.sparse import correction_unit, fit_samples, improve_guesses
 from restore.image.fill.steer import steer
 from restore.image.findings import Findings

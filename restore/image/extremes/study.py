@@ -3,14 +3,14 @@
 import numpy as np
 
 from restore.image.extremes.detector import ExtremesDetector
+from restore.image.extremes.guard import Guarded
 from restore.image.extremes.rates import Rates, estimate_rates
-from restore.image.fill.regions import LIGHT
+from restore.image.fill.guess import LIGHT
 from restore.image.findings import Detector, Findings, repairer
 from restore.image.kinds import Study
 from restore.image.pages import Page
 from restore.image.sensor.recognition import Kind
 from restore.image.sensor.study import kind_of
-from restore.image.specks.guard import Guarded
 from restore.image.specks.survey import SIDE, Survey, survey_of
 from restore.image.tiling import OVERLAP
 from restore.options import Options

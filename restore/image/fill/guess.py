@@ -6,7 +6,9 @@ import numpy as np
 
 from restore.compiled import kernel
 from restore.image.fill.filters import blur, gather, gaussian_taps, select, square
-from restore.image.fill.regions import LIGHT
+
+LIGHT = 0.06
+"""The share of samples up to which damage is light. Up to there the sparse fill is as good as the dense one."""
 
 _COARSE_WEIGHT = 1e-3
 _RING = square(1, centre=False)

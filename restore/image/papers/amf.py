@@ -5,6 +5,8 @@ median replaces the pixel. Windows are cut off at the border. Running totals of 
 which windows have an extreme median, so only the last window of each pixel is read, and only its other values.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +14,6 @@ from restore.compiled import inlined, kernel
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
 from restore.image.pages import Page
-from restore.image.papers.density import impulse_rates
 
 Plane = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -23,6 +24,12 @@ _UNSETTLED = -(2.0**127)  # far beyond even a sample that lies outside the state
 _BEYOND_CHANCE = 5.0  # standard deviations
 _CHAN_WINDOWS = ((0.25, 5), (0.4, 7), (0.6, 9), (0.7, 13), (0.8, 17), (0.85, 25))
 _WIDEST_WINDOW = 39
+
+
+_BLOCK_PIXELS = 256
+_BLOCK_SIDE = 16
+_MOST_BLOCKS_ACROSS = 64
+_NOTHING_ELSE = 0.97
 
 
 def estimate_density(pepper: Mask, salt: Mask) -> float:
@@ -237,3 +244,58 @@ def median_detector(page: Page, density: float | None, window: int | None) -> tu
         return Findings(np.stack(masks), np.stack(filtered))
 
     return detector, density
+
+
+def impulse_rates(pepper: Mask, salt: Mask) -> tuple[float, float]:
+    """The chances that noise turned a pixel to pepper and to salt, from the 2-D masks of those extremes.
+
+    They are measured in the blocks with the fewest extremes. When the picture's own extreme reaches into every block,
+    as paper does on a page, its rate cannot be measured, and is taken to equal the other's.
+    """
+    pepper, salt = _blocks(pepper), _blocks(salt)
+    plainest = _low_cluster(pepper | salt)
+    pepper_rate, salt_rate = _share(pepper[plainest]), _share(salt[plainest])
+    commoner = pepper if pepper_rate > salt_rate else salt
+    if pepper_rate + salt_rate > _NOTHING_ELSE or _clumped(commoner[plainest]):
+        rarer = min(_share(hits[_low_cluster(hits)]) for hits in (pepper, salt))
+        return rarer, rarer
+    return pepper_rate, salt_rate
+
+
+def _share(hits: Mask) -> float:
+    return float(np.count_nonzero(hits) / hits.size)
+
+
+def _blocks(hits: Mask) -> Mask:
+    """Blocks of about 256 pixels, one in each row of the result; of a large plane, an even sample."""
+    height, width = hits.shape
+    rows = min(height, max(_BLOCK_SIDE, _BLOCK_PIXELS // width))
+    columns = min(width, _BLOCK_PIXELS // rows)
+    down, across = height // rows, width // columns
+    grid = hits[: down * rows, : across * columns].reshape(down, rows, across, columns)
+    sample = grid[:: math.ceil(down / _MOST_BLOCKS_ACROSS), :, :: math.ceil(across / _MOST_BLOCKS_ACROSS)]
+    return sample.transpose(0, 2, 1, 3).reshape(-1, rows * columns)
+
+
+def _low_cluster(blocks: Mask) -> Mask:
+    """Which blocks differ from the emptiest only by chance: those where the picture adds no extremes of its own."""
+    size = blocks.shape[1]
+    shares = blocks.sum(axis=1, dtype=np.uint16) / size
+    rate = float(np.sort(shares)[len(shares) // 20])
+    cluster = np.zeros(len(shares), bool)
+    for _ in range(20):
+        within = shares <= rate + 3 * math.sqrt(max(rate, 1 / size) * (1 - rate) / size)
+        if np.array_equal(within, cluster):
+            break
+        cluster, rate = within, float(shares[within].mean())
+    return cluster
+
+
+def _clumped(blocks: Mask) -> bool:
+    """Whether hits lie side by side clearly more often than independent ones would."""
+    rate = _share(blocks)
+    pairs = blocks[:, 1:] & blocks[:, :-1]
+    if pairs.size == 0:
+        return False
+    excess = _share(pairs) - rate**2
+    return excess > rate * (1 - rate) * max(0.02, 5 / math.sqrt(pairs.size))

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from restore.image.papers.arithmetic import CompiledArithmetic
-from restore.image.papers.functional import Floats, Functional, Mask
+from restore.image.papers.functional import CompiledArithmetic, Floats, Functional, Mask
 from restore.presets import Preset
 from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import DescentMethod

@@ -4,9 +4,8 @@ from PIL import Image
 from skimage import data
 
 from restore.image.extremes import calm_sites
-from restore.image.extremes.impulse_tests import pooled_estimate
-from restore.image.extremes.local_density import AREAS, LocalDensity
-from restore.image.extremes.rates import estimate_rates
+from restore.image.extremes.features import AREAS, LocalDensity
+from restore.image.extremes.rates import estimate_rates, pooled_estimate
 from restore.image.levels import Range
 from restore.image.pages import Page
 from tests.image.pictures import as_planes, colour_photo, grey_photo, salted, text_page

@@ -5,11 +5,10 @@ import pytest
 from scipy import fft, ndimage
 
 from restore.image.fill.colour import colour_basis, mix
-from restore.image.fill.diffusion import edge_weights, without_margin
 from restore.image.fill.filters import blur, gather, select
 from restore.image.fill.guess import first_guess
 from restore.image.fill.shrink import shrink
-from restore.image.fill.steer import steer
+from restore.image.fill.steer import edge_weights, steer, without_margin
 from tests.image.pictures import as_planes, colour_photo, grey_photo
 
 

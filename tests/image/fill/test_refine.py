@@ -3,7 +3,7 @@ import pytest
 from skimage.restoration import inpaint_biharmonic
 
 import restore
-from restore.image.fill.regions import regions_to_fill
+from restore.image.fill.refine import regions_to_fill
 from tests.image.pictures import as_planes, colour_photo, decibels, grey_photo
 
 

@@ -3,7 +3,7 @@ import pytest
 from skimage.restoration import inpaint_biharmonic
 
 import restore
-from restore.image.fill import refine, regions
+from restore.image.fill import refine
 from restore.image.fill.least_squares import Fitter
 from tests.image.pictures import as_planes, colour_photo, decibels, grey_photo, salted
 
@@ -59,9 +59,9 @@ def test_the_kernels_match_the_definition(helpers):
 @pytest.mark.parametrize("photo", [grey_photo, colour_photo])
 def test_there_is_no_step_in_quality_where_the_fills_meet(photo, monkeypatch):
     clean = photo(200, 260)
-    mask = scattered(clean.shape, 0.95 * regions.LIGHT)
+    mask = scattered(clean.shape, 0.95 * refine.LIGHT)
     sparse = decibels(filled(clean, mask), clean)
-    monkeypatch.setattr(regions, "LIGHT", 0)
+    monkeypatch.setattr(refine, "LIGHT", 0)
     assert sparse > decibels(filled(clean, mask), clean) - 0.5
 
 
@@ -92,12 +92,12 @@ def test_channels_help_only_when_they_are_related():
 
 def test_clumps_lines_and_dense_patches_are_crowded_and_scattered_samples_are_not():
     mask = scattered((1, 256, 256), 0.004)
-    assert not regions.crowded_samples(mask | scattered(mask.shape, 0.05)).any()
+    assert not refine.crowded_samples(mask | scattered(mask.shape, 0.05)).any()
     damage = np.zeros_like(mask)
     damage[0, 10:12, 10:12] = damage[0, 60:65, 62:70] = damage[0, :, 200] = True
     mask[0, :32, :32] = False
     damage[0, 128:192, 32:96] = scattered((64, 64), 0.3)
-    crowded = regions.crowded_samples(mask | damage)
+    crowded = refine.crowded_samples(mask | damage)
     assert crowded[damage].all() and not crowded[0, 200:, :180].any()
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from restore.image.papers.amf import _copy_nearest, adaptive_median, estimate_density, window_for
-from restore.image.papers.density import impulse_rates
+from restore.image.papers.amf import _copy_nearest, adaptive_median, estimate_density, impulse_rates, window_for
 
 
 def hit(clean, pepper, salt, seed=0):

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from restore.image.papers.arithmetic import CompiledArithmetic
-from restore.image.papers.functional import Functional
+from restore.image.papers.functional import CompiledArithmetic, Functional
 from restore.solvers.vectors import NUMPY, Weights
 
 POTENTIALS = {

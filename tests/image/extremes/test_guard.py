@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import restore
+from restore.image.extremes import guard
 from restore.image.extremes.rates import Rates
 from restore.image.findings import Findings
-from restore.image.specks import guard
 from restore.image.specks.network import CELL, Places, Prediction
 from tests.image.pictures import colour_photo, decibels, salted, text_page
 

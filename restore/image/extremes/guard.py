@@ -11,7 +11,7 @@ import numpy as np
 
 from restore.image.extremes.rates import Rates
 from restore.image.fill.filters import gather, square
-from restore.image.fill.regions import LIGHT
+from restore.image.fill.guess import LIGHT
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
 from restore.image.specks.network import CELL, as_pictures, classify, odds_shift, predict

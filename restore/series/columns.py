@@ -22,13 +22,16 @@ def runs_along_rows(samples: np.ndarray, missing: np.ndarray, notices: list[str]
         return samples.ndim == 2
     if samples.shape[1] <= len(samples) or samples.shape[1] < _LONG:
         return False
-    if len(samples) >= _TOO_SHORT:
-        known = np.ma.masked_array(samples * 1.0, missing)
-        down, along = (np.ma.filled(np.abs(np.ma.diff(known, axis=axis)).mean(), np.inf) for axis in (0, 1))
-        if not along < _CLEARLY_SMOOTHER * down:
-            return False
+    if len(samples) >= _TOO_SHORT and not is_smoother_along_rows(samples, missing):
+        return False
     notices.append(f"each of the {len(samples)} rows is taken as a signal.")
     return True
+
+
+def is_smoother_along_rows(samples: np.ndarray, missing: np.ndarray) -> bool:
+    known = np.ma.masked_array(samples * 1.0, missing)
+    down, along = (np.ma.filled(np.abs(np.ma.diff(known, axis=axis)).mean(), np.inf) for axis in (0, 1))
+    return bool(along < _CLEARLY_SMOOTHER * down)
 
 
 def signals_of(array: np.ndarray, along_rows: bool) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Fill the gaps of recorded signals."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
 from restore.errors import RestoreError, choose
+from restore.missing import holding
+from restore.options import checked
 from restore.series.clock import ticks_of
-from restore.series.columns import marked, marker_notices, rounded, runs_along_rows, signals_of
+from restore.series.columns import likely_markers, rounded, runs_along_rows, signals_of
 from restore.series.cosines import fill_from_cosines
 from restore.series.mixture import fill_by_mixture
+from restore.series.possible import rests_of, within_limits
 from restore.series.runs import short_gaps
 from restore.sparse.bases import is_sum_of_cosines
 from restore.sparse.inputs import Settings, as_numbers, require
@@ -21,6 +24,7 @@ from restore.sparse.result import Recovery, side_by_side
 
 _WINDOW, _MARGIN = 14_000, 1000  # in known samples, so that no gap is ever cut in two
 _LONGEST_SKIP = 2048  # ticks; no model carries further, so a longer skip need not be spelled out
+_MOST_NAMED = 4  # notices that name their column; more are joined
 _USUAL = Settings()
 _K_SPACE = (
     "a complex matrix with gaps may be undersampled k-space, which this fills worse than zeros would, since it takes "
@@ -49,11 +53,11 @@ def fill_gaps(
         signal: A vector, or a matrix with a signal in each column. A matrix of a few long rows has one in each row.
         basis: "auto" mixes a line, a spline, autoregression and cosines by how well each predicts known samples that
             are hidden for the purpose. "dct" uses only the cosines: the few that the lasso of `recover_signal` finds.
-        lam: The lasso's λ. It, or `lam_ratio`, implies "dct". By default λ too is chosen on hidden samples, and
-            debiasing is done only where it helps.
+        lam: The lasso's λ. It implies "dct", as do `lam_ratio`, `plain` and `debias=False`. By default λ too is chosen
+            on hidden samples, and debiasing is done only where it helps.
         nonnegative: Raise negative filled samples to 0.
         lam_ratio, method, debias, plain, tol, max_iter: As for `recover_signal`.
-        fill: Values that mark a missing sample, such as -9999.
+        fill: Values that mark a missing sample, such as -9999. A likely one that is not given is kept, and not used.
         max_hole: Leave the gaps that are longer than this many samples as they are.
 
     Returns:
@@ -77,41 +81,64 @@ def fill_gaps(
         max_iter=max_iter,
     )
     samples = checked_samples(signal)
-    notices: list[str] = []
-    along_rows = runs_along_rows(samples, np.isnan(samples) | marked(samples, fill), notices)
-    result = fill_columns(signals_of(samples, along_rows).T, settings, basis=basis, fill=fill, max_hole=max_hole)
+    markers, notices = checked("fill", () if fill is None else fill), list[str]()
+    along_rows = runs_along_rows(samples, np.isnan(samples) | holding(samples, markers), notices)
+    signals = signals_of(samples, along_rows).T
+    result = fill_series(signals, [(np.arange(len(signals)), None)], settings, basis, markers, max_hole)
     x = (result.x.T if along_rows else result.x).reshape(samples.shape)
     return replace(result, x=x, notices=(*notices, *result.notices))
 
 
-def fill_columns(
+def uses_only_cosines(settings: Settings, basis: str) -> bool:
+    """An option that only the lasso has implies them."""
+    return choose(basis, BASES, "basis") == "dct" or settings.has_penalty or settings.plain or not settings.debias
+
+
+def fill_series(
     signals: np.ndarray,
-    settings: Settings,
-    *,
+    series: Sequence[tuple[np.ndarray, np.ndarray | None]],
+    settings: Settings = _USUAL,
     basis: str = "auto",
-    fill: float | Iterable[float] = (),
+    markers: Iterable[float] = (),
     max_hole: int | None = None,
-    times: np.ndarray | None = None,
+    absent: np.ndarray | None = None,
+    names: Sequence[str] = (),
 ) -> Recovery:
-    """`fill_gaps` for a signal in each column, whose rows may have been taken at rising `times`."""
-    only_cosines = choose(basis, BASES, "basis") == "dct" or settings.has_penalty
-    missing = np.isnan(signals) | marked(signals, fill)
-    if missing.all():
+    """`fill_gaps` for a signal in each column. Each of the `series` is some rows, and their rising times if known.
+
+    The samples that are `absent` are neither filled nor used.
+    """
+    only_cosines, notices = uses_only_cosines(settings, basis), list[str]()
+    absent = np.zeros(signals.shape, bool) if absent is None else absent
+    holes = (np.isnan(signals) | holding(signals, markers)) & ~absent
+    if (holes | absent).all():
         raise RestoreError("the signal has no known samples, so there is nothing to fill its gaps from.")
-    filled, notices, parts, left = signals.copy(), marker_notices(signals, missing), [], 0
-    for column, gaps in zip(filled.T, missing.T, strict=True):
-        wanted = short_gaps(gaps, times, max_hole)
-        left += int(np.count_nonzero(gaps & ~wanted))
-        parts.append(fill_signal(column, gaps, wanted, times, settings, only_cosines))
-    if not missing.any():
-        notices.append("there are no gaps (empty or NaN samples), so nothing was changed.")
+    gaps = (
+        holes
+        | absent
+        | likely_markers(signals * 1.0 if signals.dtype.kind in "iu" else signals, holes | absent, notices)
+    )
+    filled, parts, left = signals.copy(), [], 0
+    for at in range(signals.shape[1]):
+        own = []
+        for rows, times in series:
+            samples, wanted = filled[rows, at], short_gaps(holes[rows, at], times, max_hole)
+            left += int(np.count_nonzero(holes[rows, at] & ~wanted))
+            own.append(fill_signal(samples, gaps[rows, at], wanted, times, settings, only_cosines))
+            filled[rows, at] = samples
+        parts.append(_as_one(own))
+    if not holes.any():
+        notices += ["there are no gaps (empty or NaN samples), so nothing was changed."] * (not np.isnan(signals).any())
     elif signals.dtype.kind == "c" and len(parts) > 1:
         notices.append(_K_SPACE)
-    elif only_cosines and times is not None and ((ticks := ticks_of(times)) is None or ticks[-1] >= len(times)):
+    elif only_cosines and not all(_are_even(times) for _, times in series):
         notices.append("the times are uneven, but the cosines take the rows as evenly spaced samples.")
     if left:
         notices.append(f"{left:,} missing samples were left, since their gaps are longer than {max_hole}.")
     result = side_by_side(parts)
+    if names and len(parts) > 1:
+        own_notices = [f"{name}: {notice}" for name, part in zip(names, parts, strict=True) for notice in part.notices]
+        result = replace(result, notices=tuple(own_notices)) if len(own_notices) <= _MOST_NAMED else result
     return replace(result, x=filled, notices=(*result.notices, *notices))
 
 
@@ -130,9 +157,26 @@ def fill_signal(
     signal = np.where(gaps, np.nan, samples.astype(complex if samples.dtype.kind == "c" else float))
     with np.errstate(all="ignore"):
         result = fill_from_cosines(signal, settings) if only_cosines else _fill_in_time(signal, wanted, times, settings)
-    estimate = result.x[wanted]
+        estimate = result.x
+        if signal.dtype.kind == "f":
+            estimate = within_limits(np.where(gaps & ~wanted, np.nan, estimate), gaps)
+            for level in rests_of(signal[~gaps]):  # whether it rests is a signal too, which is filled as any other
+                rests = _fill_in_time(np.where(gaps, np.nan, signal == level), wanted, times, _USUAL).x
+                estimate[rests > 0.5] = level
+    estimate = estimate[wanted]
     samples[wanted] = rounded(np.maximum(estimate.real, 0) if settings.nonnegative else estimate, samples.dtype)
     return replace(result, x=np.empty(0))
+
+
+def _are_even(times: np.ndarray | None) -> bool:
+    return times is None or ((ticks := ticks_of(times)) is not None and ticks[-1] < len(times))
+
+
+def _as_one(parts: list[Recovery]) -> Recovery:
+    """The results of the windows, or the series, of one signal."""
+    solved = [part for part in parts if not np.isnan(part.lam)] or parts[:1]
+    notices = next((part.notices for part in solved if part.notices), ())
+    return replace(side_by_side(solved), x=np.empty(0), lam=float(np.median([p.lam for p in solved])), notices=notices)
 
 
 def checked_samples(signal: ArrayLike) -> np.ndarray:
@@ -176,6 +220,4 @@ def _fill_in_windows(signal: np.ndarray, wanted: np.ndarray, times: np.ndarray, 
             part = fill_by_mixture(signal[start : start + length], times[start : start + length], settings)
             filled[middle] = part.x[middle.start - start : middle.stop - start]
             parts.append(replace(part, x=np.empty(0)))
-    result = side_by_side(parts)
-    notices = next((part.notices for part in parts if part.notices), ())
-    return replace(result, x=filled, lam=float(np.median(result.lam)), notices=notices)
+    return replace(_as_one(parts), x=filled)

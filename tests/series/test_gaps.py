@@ -6,7 +6,6 @@ from scipy.signal import lfilter
 from restore import RestoreError, fill_gaps
 from restore.series import gaps
 from restore.sparse.bases import transform_length
-from restore.sparse.inputs import Settings
 
 TIME = np.arange(1000)
 SCATTERED = np.random.default_rng(0).random(1000) < 0.7
@@ -88,7 +87,7 @@ def test_a_given_lam_is_used():
 
 
 def test_nonnegative_fills():
-    gappy = np.where(SCATTERED, np.nan, np.maximum(np.sin(TIME / 9), 0))
+    gappy = np.where(SCATTERED, np.nan, np.maximum(np.sin(TIME / 9), 0) + 1e-3 * normal(0) ** 2)
     assert fill_gaps(gappy).x.min() < 0 <= fill_gaps(gappy, nonnegative=True).x.min()
 
 
@@ -191,13 +190,13 @@ def test_a_period_stays_in_step_across_skipped_ticks():
     ticks = np.flatnonzero(TIME % 37 > 4)
     signal = np.sin(0.9 * ticks)
     gappy = np.where(np.isin(ticks % 37, (5, 6, 36)) & (ticks > 40), np.nan, signal)
-    assert abs(gaps.fill_columns(gappy[:, None], Settings(), times=60.0 * ticks).x[:, 0] - signal).max() < 0.01
+    assert abs(gaps.fill_series(gappy[:, None], [(np.arange(len(ticks)), 60.0 * ticks)]).x[:, 0] - signal).max() < 0.01
 
 
 def test_uneven_times_are_honoured():
     times = np.random.default_rng(7).exponential(size=300).cumsum()
     signal, missing = np.sin(times / 8), TIME[:300] % 10 == 4
-    filled = gaps.fill_columns(np.where(missing, np.nan, signal)[:, None], Settings(), times=times).x[:, 0]
+    filled = gaps.fill_series(np.where(missing, np.nan, signal)[:, None], [(TIME[:300], times)]).x[:, 0]
     assert abs(filled - signal).max() < 0.01
 
 

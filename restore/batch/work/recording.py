@@ -1,21 +1,37 @@
-"""A file of recorded signals: which of its columns are worked on, and when their samples were taken."""
+"""The one place between a file and its signals: which are worked on, in which series, and what may be written back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
+from restore.batch.work import table_gaps
+from restore.batch.work.table_gaps import Series, some_of
 from restore.errors import RestoreError
 from restore.formats.signals.read import Loaded
-from restore.formats.signals.roles import column_number, holds_codes, named_columns, signal_columns
-from restore.formats.signals.times import Times
+from restore.formats.signals.roles import (
+    Role,
+    Roles,
+    angle_role,
+    column_number,
+    find_roles,
+    named_columns,
+    spectrum_axis,
+)
+from restore.formats.signals.times import in_order, out_of_order
 from restore.formats.signals.variables import describe
-from restore.series.clock import ticks_of
-from restore.series.columns import marked, runs_along_rows, signals_of
+from restore.missing import differing, holding
+from restore.options import Options
+from restore.origin import Origin
+from restore.results import Result, merge
+from restore.series.columns import is_smoother_along_rows, likely_markers, runs_along_rows, signals_of
+from restore.series.possible import rounded_like, unwrapped, wrapped
 
-_MOST_INSERTED = 5_000_000  # more rows than this come from a wrong time, not from an outage
-_AT_REST = 0.5  # a column that is 0 for more than this share counts events, as a rain gauge does
+Work = Callable[[np.ndarray, Origin, np.ndarray, np.ndarray], Result]
+
+_FLAGGED = 255  # as in the masks of pictures
 
 
 @dataclass(frozen=True)
@@ -23,96 +39,275 @@ class Recording:
     """`chosen` are the positions of the signals among the columns of the values or, with `along_rows`, their rows."""
 
     loaded: Loaded
+    options: Options
     along_rows: bool
     chosen: list[int]
-    times: Times | None = None
+    chosen_roles: list[Role]
+    first: int = 0  # of each signal's samples; those before it are an axis
+    found: Roles | None = None  # for a table whose signals are its columns
+    axis: np.ndarray | None = None  # for one whose signals are its rows
 
     @classmethod
-    def of(cls, loaded: Loaded, columns: Sequence[str], notices: list[str]) -> Self:
-        """With no `columns`, every signal but the times."""
+    def of(cls, loaded: Loaded, options: Options, notices: list[str], *, filling: bool = False) -> Self:
+        """Without `options.columns`, the measurements and angles; with `filling`, the counts too."""
         values, table = loaded.values, loaded.table
         if values.ndim not in (1, 2) or not values.size:
             raise RestoreError(f"it holds {describe(values.shape)} values, not a vector or a matrix of signals.")
+        may_turn = table is not None and not (options.group_by or (options.columns and table.layout.names))
+        if may_turn and (spectra := cls._of_spectra(loaded, options, notices)):
+            return spectra
         is_upright = loaded.sound is not None or (table is not None and len(values) > 1 and table.is_labelled)
         along_rows = not is_upright and runs_along_rows(values, np.isnan(values), notices)
-        if table is None or along_rows:
-            count = len(signals_of(values, along_rows))
-            return cls(loaded, along_rows, sorted({column_number(word, count) for word in columns} or range(count)))
-        chosen, times = signal_columns(loaded, notices)
-        return cls(loaded, False, named_columns(table, columns) if columns else chosen, times)
+        if table is not None and not along_rows:
+            return cls._of_columns(loaded, options, notices, filling)
+        if options.group_by:
+            notices.append("--group-by is for the columns of a text table, and is not used.")
+        return cls._of_array(loaded, options, along_rows)
 
-    @property
+    @classmethod
+    def _of_array(cls, loaded: Loaded, options: Options, along_rows: bool, top: int = 0, first: int = 0) -> Self:
+        values = loaded.values
+        count = 1 if values.ndim == 1 else values.shape[not along_rows]
+        chosen = sorted({column_number(word, count) for word in options.columns} or range(top, count))
+        roles = dict.fromkeys(chosen, Role("measurement"))
+        for word in options.angles if options.angles != ("none",) else ():
+            signal = signals_of(values, along_rows)[at := column_number(word, count, "--angles")][first:]
+            roles[at] = angle_role(signal[np.isfinite(signal) & ~holding(signal, (*options.fill, *options.nodata))])
+        return cls(loaded, options, along_rows, chosen, [roles[at] for at in chosen], first)
+
+    @classmethod
+    def _of_spectra(cls, loaded: Loaded, options: Options, notices: list[str]) -> Self | None:
+        """A table with an axis above its columns, and a signal in each row."""
+        assert loaded.table is not None
+        axis, top = spectrum_axis(loaded.table), int(loaded.table.layout.names is None)
+        first = loaded.values.shape[1] - len(axis)
+        body = loaded.values[top:, first:]
+        if not len(axis) or (len(body) > len(axis) and not is_smoother_along_rows(body, np.isnan(body))):
+            return None
+        notices.append(f"each of the {len(body):,} rows is taken as a signal, along the axis that stands above them.")
+        return replace(cls._of_array(loaded, options, True, top, first), axis=axis)
+
+    @classmethod
+    def _of_columns(cls, loaded: Loaded, options: Options, notices: list[str], filling: bool) -> Self:
+        table = loaded.table
+        assert table is not None
+        unread = np.isnan(table.values) | holding(table.values, (*options.fill, *options.nodata))
+        unread |= likely_markers(table.values, unread, [])
+        found = find_roles(table, np.where(unread, np.nan, table.values), options, notices)
+        kinds = {column: found.columns[column].kind for column in table.columns}
+        is_asked = filling or (options.damage and not {"measurement", "angle"} & {*kinds.values()})
+        worked = ("measurement", "angle", "count") if is_asked else ("measurement", "angle")
+        columns = named_columns(table, options.columns, "--columns") or [c for c in kinds if kinds[c] in worked]
+        if not options.columns:
+            has_gaps = dict(zip(table.columns, unread.any(axis=0) & ~unread.all(axis=0), strict=True))
+            if flags := [table.label(c) for c in kinds if kinds[c] == "flag" and (has_gaps[c] or not columns)]:
+                notices.append(f"codes, flags and quality figures stay, unless --columns names them: {some_of(flags)}.")
+            if counts := [table.label(c) for c in kinds if kinds[c] == "count" and c not in columns]:
+                notices.append(
+                    f"the spikes of a count are events, and stay unless --columns names it: {some_of(counts)}."
+                )
+        if filling and not columns:
+            raise RestoreError("it holds only codes or flags, which are not filled unasked. Name them with --columns.")
+        chosen, roles = [table.columns.index(column) for column in columns], [found.columns[c] for c in columns]
+        numbers = None if found.grouping is None else found.grouping.numbers
+        if found.clocks and len(late := out_of_order(found.clocks[0].values, numbers)):
+            notices.append(
+                f"the times in {table.label(found.clocks[0].columns[0])} repeat or turn back at row "
+                f"{table.rows[late[0]] + 1}, so the rows of that series are taken as evenly spaced samples."
+                + " If the table holds several series, name their column with --group-by."
+                * (numbers is None)
+            )
+        return cls(loaded, options, False, chosen, roles, int(found.has_axis_row), found)
+
+    @cached_property
     def signals(self) -> np.ndarray:
         return self.pick(self.loaded.values)
 
+    @cached_property
+    def series(self) -> list[Series]:
+        every = np.arange(len(self.signals))
+        if self.found is None:
+            return [Series(every, _rising(self.axis))]
+        groups = [every + self.first] if self.found.grouping is None else self.found.grouping.rows()
+        times = self.found.clocks[0].values if self.found.clocks else None
+        groups = [rows[rows >= self.first] for rows in groups if rows[-1] >= self.first]
+        return [Series(rows - self.first, None if times is None else _rising(times[rows])) for rows in groups]
+
     @property
-    def seconds(self) -> np.ndarray | None:
-        """The time of each row, in any unit."""
-        return None if self.times is None else self.times.values
+    def names(self) -> list[str]:
+        """Of the chosen signals, as messages name them."""
+        table = self.loaded.table
+        if table is not None and not self.along_rows:
+            return [table.label(table.columns[at]) for at in self.chosen]
+        return [f"{'signal' if self.loaded.sound is None else 'channel'} {at + 1}" for at in self.chosen]
+
+    @property
+    def roles(self) -> list[str]:
+        """A line for each column of a table."""
+        table, found = self.loaded.table, self.found
+        if table is None or found is None:
+            return []
+        worked = {table.columns[at] for at in self.chosen}
+        lines = [f"{table.label(c)}: {role}{', kept' * (c not in worked)}" for c, role in enumerate(found.columns)]
+        return lines + [f"{len(self.series):,} series of rows"] * (len(self.series) > 1)
 
     def pick(self, values: np.ndarray) -> np.ndarray:
         """The chosen signals of an array that is shaped like the file's, a column each."""
-        every = signals_of(values, self.along_rows)
-        return (every if len(every) == len(self.chosen) else every[self.chosen]).T
+        if values.ndim == 2 and not (self.along_rows or self.first) and values.shape[1] == len(self.chosen):
+            return values
+        return signals_of(values, self.along_rows)[self.chosen, self.first :].T
 
     def placed(self, signals: np.ndarray, into: np.ndarray) -> np.ndarray:
         """Put the signals into an array that is shaped like the file's."""
-        signals_of(into, self.along_rows)[self.chosen] = signals.T
+        signals_of(into, self.along_rows)[self.chosen, self.first :] = signals.T
         return into
 
     def holding(self, signals: np.ndarray) -> Loaded:
-        return replace(self.loaded, values=self.placed(signals, self.loaded.values.copy()))
+        return replace(self.loaded, values=self.placed(signals, self.loaded.values.astype(signals.dtype)))
+
+    def mask_file(self, mask: np.ndarray, *, as_text: bool = True) -> Loaded:
+        """255 on the mask and 0 elsewhere. `as_text`, a table's keeps the header, the axes and the labels."""
+        values = self.placed(_FLAGGED * mask, np.zeros(self.loaded.values.shape, np.uint8))
+        table, found = self.loaded.table, self.found
+        if table is None or not as_text:
+            return Loaded(values, ".npy")
+        is_mask = np.zeros(values.shape, bool)
+        if found is None:
+            is_mask[int(self.axis is not None and table.layout.names is None) :, self.first :] = True
+        else:
+            is_mask[self.first :] = [found.columns[column].kind not in ("axis", "group") for column in table.columns]
+        table = table.with_integers(values, self.placed(np.ones(mask.shape, bool), is_mask))
+        return Loaded(table.values, ".csv", table=table)
 
     def matched(self, other: np.ndarray, role: str) -> np.ndarray:
         """The signals of a reference or a mask, which is shaped like the file or like the chosen signals."""
         whole, shape = self.loaded.values, self.signals.shape
-        if other.squeeze().shape == whole.squeeze().shape:
+        if other.squeeze().shape == tuple(side for side in whole.shape if side > 1):
             return self.pick(other.reshape(whole.shape))
         if other.squeeze().shape == tuple(side for side in shape if side > 1):
             return other.reshape(shape)
-        found, wanted = describe(other.squeeze().shape), describe(self.signals.squeeze().shape)
+        found, wanted = describe(other.squeeze().shape), describe([side for side in shape if side > 1] or [1])
         raise RestoreError(f"{role} has {found} values, but the signal has {wanted}.")
 
-    def without_codes(self, markers: Iterable[float], notices: list[str], *, with_counts: bool) -> Self:
-        """Leave out a table's flags and status codes and, unless `with_counts`, the columns that count rare events."""
-        table, kept = self.loaded.table, []
-        if table is None or self.along_rows:
-            return self
-        for position in self.chosen:
-            column, label = table.values[:, position], table.label(table.columns[position])
-            known = column[~(np.isnan(column) | marked(column, markers))]
-            if holds_codes(table, position, known, is_alone=len(self.chosen) == 1):
-                if len(known) < len(column):
-                    notices.append(f"{label} holds codes or flags, so its gaps stay. --columns would fill them.")
-            elif not with_counts and len(self.chosen) > 1 and _counts_events(known):
-                notices.append(f"{label} rests at 0, so its spikes are taken as events. --columns would remove them.")
-            else:
-                kept.append(position)
-        return replace(self, chosen=kept)
+    def mapped(self, work: Work, signals: np.ndarray | None = None) -> Result:
+        """Call `work(samples, origin, rows, columns)` on each series, and join the results into possible values.
 
-    def skipped_rows(self) -> np.ndarray | None:
-        """How many rows the clock skipped after each but the last; None without a regular clock."""
-        ticks = None if self.times is None else ticks_of(self.times.values)
-        return None if ticks is None else np.diff(ticks) - 1
+        `rows` and `columns` are the series' place among the signals, which are the file's own unless given.
+        """
+        signals, sound = self.signals if signals is None else signals, self.loaded.sound
+        columns, notices = np.arange(len(self.chosen)), list[str]()
+        if sound is not None:
+            bounds = (-sound.full_scale, sound.full_scale - 1) if signals.dtype.kind == "i" else None
+            return work(signals, Origin(rate=sound.rate, bounds=bounds), np.arange(len(signals)), columns)
+        if not self.chosen:
+            return Result(mask=np.zeros(signals.shape, bool), image=signals, detector="outliers")
+        absent, parts = self._absent(signals, notices), []
+        for rows, times in self.series:
+            samples = self._continuous(signals[rows], absent[rows])
+            part = work(samples, Origin(times=times, absent=absent[rows] if absent.any() else None), rows, columns)
+            image = None if part.image is None else np.where(differing(samples, part.image), part.image, signals[rows])
+            parts.append(replace(part, image=image))
+        result = merge(parts, self._in_file_order)
+        result = replace(result, notices=notices + result.notices)
+        if result.image is None:
+            return result
+        image = result.image if self.options.blank else self.as_written(result.image, signals)
+        return replace(result, image=image, changed=int(np.count_nonzero(differing(signals, image))))
+
+    def filled(self, settings: Any, basis: str = "auto") -> Any:
+        """The `Recovery` of the gaps, by these `Settings`. Its `x` has the shape of the signals."""
+        from restore.series.gaps import fill_series
+
+        signals, notices = self.signals, table_gaps.skip_notices(self.loaded.table, self._clocked())
+        absent = self._absent(signals, notices) | holding(signals, self.options.nodata)
+        samples = self._in_file_order([self._continuous(signals[rows], absent[rows]) for rows, _ in self.series])
+        max_hole = self.options.max_hole if self.loaded.table is None else None
+        result = fill_series(samples, self.series, settings, basis, self.options.fill, max_hole, absent, self.names)
+        x = self.as_written(np.where(differing(samples, result.x), result.x, signals), signals, is_fill=True)
+        lams = np.atleast_1d(result.lam)[~np.isnan(np.atleast_1d(result.lam))]  # of the signals that had gaps
+        lam = lams if len(lams) > 1 else next(iter(lams), None)
+        return replace(result, x=x, lam=lam, notices=(*notices, *result.notices))
+
+    def as_written(self, signals: np.ndarray, before: np.ndarray, *, is_fill: bool = False) -> np.ndarray:
+        """With what has changed made a possible value. In a table, only a fill may gain decimals, and not a count's."""
+        sound, markers = self.loaded.sound, (*self.options.fill, *self.options.nodata)
+        if sound is not None:
+            return signals.clip(-sound.full_scale, sound.full_scale - 1) if signals.dtype.kind == "i" else signals
+        signals = signals.copy()
+        for new, old, role in zip(signals.T, before.T, self.chosen_roles, strict=True):
+            is_new = differing(old, new)
+            if is_new.any() and signals.dtype.kind != "c":
+                values = wrapped(new[is_new], role.bounds) if role.kind == "angle" else new[is_new].clip(*role.bounds)
+                known = old[np.isfinite(old) & ~holding(old, markers)]
+                is_text = self.loaded.table is not None
+                new[is_new] = rounded_like(values, known, markers, only_counts=is_fill) if is_text else values
+        return signals if signals.dtype == before.dtype or self.loaded.table else signals.astype(before.dtype)
 
     def with_skipped_rows(self) -> Self:
         """The rows that the clock skipped are there too, with their times and no values."""
-        skipped, table, times = self.skipped_rows(), self.loaded.table, self.times
-        if skipped is None or table is None or times is None:
+        if self.loaded.table is None or self.found is None:
             raise RestoreError("--insert-rows needs a column of times or dates that a regular clock wrote.")
-        if skipped.sum() > _MOST_INSERTED:
-            row = table.rows[skipped.argmax()] + 1
-            raise RestoreError(f"its clock skips {skipped.max():,} rows after row {row}, too many to insert.")
-        if not skipped.any():
-            return self
-        ticks = np.concatenate([[0], (skipped + 1).cumsum()])
-        every = np.interp(np.arange(ticks[-1] + 1), ticks, times.values)
-        after = np.arange(len(skipped)).repeat(skipped)
-        table = table.with_rows(after, map(times.spell, np.delete(every, ticks).tolist(), after.tolist()))
-        return replace(
-            self, loaded=replace(self.loaded, values=table.values, table=table), times=replace(times, values=every)
-        )
+        table, found = table_gaps.with_skipped_rows(self.loaded.table, self.found, self._clocked())
+        return replace(self, loaded=replace(self.loaded, values=table.values, table=table), found=found)
+
+    def changes(self, before: np.ndarray, after: np.ndarray) -> Iterator[tuple[int, str, str, str, tuple[int, int]]]:
+        """For each sample that differs: the data row, the column's name, both texts, and its place in the signals."""
+        table, differs = self.loaded.table, differing(before, after)
+        if table is None:
+            for row, at in np.argwhere(differs).tolist():
+                yield row, str(self.chosen[at]), str(before[row, at]), str(after[row, at]), (row, at)
+            return
+        if differing(self.signals, before).any():  # as it was before is itself a changed table
+            table = table.with_values(self.holding(before).values)
+        places = {position: at for at, position in enumerate(self.chosen)}
+        for row, position, old, new in table.changed_cells(self.holding(after).values):
+            column = table.columns[position]
+            place = (position - self.first, places[row]) if self.along_rows else (row - self.first, places[position])
+            yield row, table.name(column) or str(column), old, new, place
+
+    def summary(self, after: Result | np.ndarray, before: np.ndarray | None = None) -> list[str]:
+        """A line for each signal that changed, with its filled and its despiked samples counted apart."""
+        before = self.signals if before is None else before
+        changed = differing(before, after.image if isinstance(after, Result) else after)
+        was_missing = ~np.isfinite(before) | holding(before, self.options.fill)
+        counts = np.array([(changed & was_missing).sum(axis=0), (changed & ~was_missing).sum(axis=0)]).T
+        names = self.names
+        if self.along_rows and len(names) > 1:
+            names, counts = [f"{len(names):,} rows"], counts.sum(axis=0, keepdims=True)
+        lines = zip(names, counts.tolist(), strict=True)
+        return [
+            f"{name}: {filled:,} filled, {others:,} despiked" for name, (filled, others) in lines if filled + others
+        ]
+
+    def _in_file_order(self, parts: list[np.ndarray]) -> np.ndarray:
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate(parts)[np.concatenate([series.rows for series in self.series]).argsort()]
+
+    def _continuous(self, samples: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """With angles that go on beyond a turn, and NaN for what is absent, whatever marked it."""
+        angles = {at: role.bounds for at, role in enumerate(self.chosen_roles) if role.kind == "angle"}
+        if angles or (self.loaded.table is not None and absent.any()):
+            samples = np.where(absent, np.nan, samples)
+        for at, (low, high) in angles.items():
+            known = np.isfinite(samples[:, at]) & ~holding(samples[:, at], (*self.options.fill, *self.options.nodata))
+            samples[known, at] = unwrapped(samples[known, at], high - low)
+        return samples
+
+    def _absent(self, signals: np.ndarray, notices: list[str]) -> np.ndarray:
+        """The cells of a table that stay and are not used: odd ones, marks, and the gaps that are too long."""
+        if self.loaded.table is None:
+            return np.zeros(signals.shape, bool)
+        asked = holding(signals, self.options.fill)
+        absent = self.pick(self.loaded.table.odd) | (holding(signals, self.options.nodata) & ~asked)
+        holes = (np.isnan(signals) | asked) & ~absent
+        absent |= likely_markers(signals, holes | absent, notices)
+        return absent | table_gaps.too_long(holes, absent, self.series, self.names, self.options, notices)
+
+    def _clocked(self) -> list[table_gaps.Clocked]:
+        return [] if self.found is None else table_gaps.clocked_series(self.series, self.first)
 
 
-def _counts_events(known: np.ndarray) -> bool:
-    return bool(known.any() and known.real.min() == 0 and np.mean(known == 0) > _AT_REST)
+def _rising(times: np.ndarray | None) -> np.ndarray | None:
+    times = None if times is None else in_order(times)
+    return times if times is None or times[-1] > times[0] else -times

@@ -96,6 +96,11 @@ class Dialect:
             return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
         return line.split(self.delimiter)
 
+    def number(self, cell: str) -> float:
+        """NaN for a cell that holds none."""
+        value = parse_number(cell, self.decimal)
+        return math.nan if value is None else value.real
+
     def spans(self, line: str) -> list[tuple[int, int]]:
         """Where each cell lies in the line, quotes and padding included."""
         line = line.rstrip("\r\n")

@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from restore.errors import RestoreError
-from restore.formats.signals.cells import Dialect, is_missing, is_number, sample, sniff
+from restore.formats.signals.cells import SPACES, Dialect, is_missing, is_number, sample, sniff
 
 Kind = Literal["number", "stamp", "text", "empty"]  # a stamp is a date, a clock time or a numbered label
 
 _SPREADSHEET_ERROR = r"#(N/?A\b|NV\b|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf'\s*(?!{_SPREADSHEET_ERROR})(#|"# |%|//)')
 _TOTAL = re.compile(r"\W*(grand )?(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
+_FIRST_NAMES = 4  # of a header in a comment must be words; an axis may follow them
+LONG_AXIS = 16  # so many numbers in a row do not rise by chance
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-CODE_NAME = re.compile(
-    r"(?<![a-z])(status|state|flags?|codes?|qc|qa|qf|quality|mode|id|alarm|valid|label|class)(?![a-z])", re.IGNORECASE
-)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
+CODE_WORDS = {"status", "state", "flag", "flags", "code", "codes", "qc", "qa", "qf", "qual", "quality", "qualifier"}
+CODE_WORDS |= {"mode", "id", "alarm", "valid", "label", "class", "source", "category", "type"}
 _TIME_NAME = re.compile(
     r"(t|(date|elapsed|relative|unix)?[ _]?time([ _]?stamp)?|elapsed|date|zeit|temps|tiempo|seconds?|secs?|ms|year|day"
     r"|index|idx)"
@@ -32,8 +34,12 @@ class Layout:
     dialect: Dialect
     rows: list[int]  # the indices of the lines that hold data
     kinds: list[Kind]  # of each column
-    names: list[str] | None  # from the header
+    headers: list[list[str]]  # the rows that have a cell above each column, the one with the names first
     doubts: list[str]  # sentences on what could have been read in another way
+
+    @property
+    def names(self) -> list[str] | None:
+        return self.headers[0] if self.headers else None
 
     def is_time(self, column: int) -> bool:
         """Whether the header calls one of several columns a time or an index, or leaves only the first unnamed."""
@@ -42,6 +48,11 @@ class Layout:
         if column and self.names[column][:2].strip(" _([/") == "T":  # there, T is a temperature
             return False
         return bool(_TIME_NAME.fullmatch(self.names[column])) or not (column or self.names[0] or "" in self.names[1:])
+
+
+def words_of(name: str) -> list[str]:
+    """In lower case. "MaxWSpd_10m" has the words max, w, spd and m."""
+    return [word.lower() for word in _WORD.findall(name)]
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
@@ -56,19 +67,19 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if start + 1 == len(filled):  # one row is one vector, whose every entry must be a number
         kinds = ["number"] * len(dialect.split(lines[filled[start]]))
     body = [dialect.split(line) for line in sample([lines[index] for index in filled[start:]])]
-    above = (dialect.split(lines[index]) for index in filled[:start])
-    headers = [[cell.strip() for cell in cells] for cells in above if len(cells) == len(kinds)]
-    names = max(headers, key=lambda cells: sum(map(bool, cells)), default=None)
-    names = names or _names_in_comment(lines[: filled[start]], dialect, len(kinds))
-    for column, name in enumerate(names or ()):
-        if CODE_NAME.search(name) and any(_is_word(cells[column], dialect) for cells in body if len(cells) > column):
+    headers = _headers([lines[index] for index in filled[:start]], dialect, len(kinds), lines[filled[start]])
+    headers = headers or _headers_in_comments(lines[: filled[start]], dialect, len(kinds))
+    headers.sort(key=lambda cells: -len({*cells} - {""}))  # units and legends repeat, and names do not
+    for column, name in enumerate(headers[0] if headers else ()):
+        cells = (cells[column] for cells in body if len(cells) > column)
+        if CODE_WORDS.intersection(words_of(name)) and any(_is_word(cell, dialect) for cell in cells):
             kinds[column] = "text"
     rows, doubts = filled[start:], [dialect.doubt] if dialect.doubt else []
     if start and re.search(rf"\d{re.escape(dialect.decimal)}\d", lines[filled[start - 1]]):
         doubts.append(f"row {filled[start - 1] + 1} holds text, so it was taken as a header.")
     if kinds[0] == "stamp" and _TOTAL.match(lines[rows[-1]]):
         doubts.append(f"row {rows.pop() + 1} was taken as a summary, not as data.")
-    return Layout(dialect, rows, kinds, names, doubts)
+    return Layout(dialect, rows, kinds, headers, doubts)
 
 
 def blank_gaps(lines: Sequence[str], rows: Sequence[int], marked: int) -> tuple[list[int], str | None]:
@@ -100,10 +111,26 @@ def blank_gaps(lines: Sequence[str], rows: Sequence[int], marked: int) -> tuple[
     return inside, "empty lines were taken as missing samples, like the marked ones." if marked else None
 
 
-def _names_in_comment(above: Sequence[str], dialect: Dialect, width: int) -> list[str] | None:
-    """NumPy and gnuplot write the header as a comment."""
-    names = [cell.strip() for cell in dialect.split(above[-1].lstrip("#% "))] if above and above[-1][0] in "#%" else []
-    return names if len(names) == width > 1 and all(_is_word(name, dialect) for name in names) else None
+def _headers(above: Sequence[str], dialect: Dialect, width: int, first_row: str) -> list[list[str]]:
+    """R writes no cell above its quoted row names. A delimiter may end only the header, or only the rows."""
+    headers = [[cell.strip() for cell in dialect.split(line)] for line in above]
+    if headers and len(headers[-1]) == width - 1:
+        if not dialect.split(first_row)[-1].strip():
+            headers[-1].append("")
+        elif first_row.startswith('"') and above[-1].startswith('"'):
+            headers[-1].insert(0, "")
+    return [cells[:width] for cells in headers if len(cells) >= width and not any(cells[width:])]
+
+
+def _headers_in_comments(above: Sequence[str], dialect: Dialect, width: int) -> list[list[str]]:
+    """NumPy and gnuplot write the header as a comment, and buoys add the units in a second."""
+    lines = [*above[:-3:-1], *above[:1] * (dialect.delimiter != SPACES)]
+    headers = [[cell.strip() for cell in dialect.split(line.lstrip("#% "))] for line in lines if line[0] in "#%"]
+    return [
+        cells
+        for cells in headers
+        if len(cells) == width > 1 and all(_is_word(c, dialect) for c in cells[:_FIRST_NAMES])
+    ]
 
 
 def _is_word(cell: str, dialect: Dialect) -> bool:
@@ -136,13 +163,13 @@ def _kind(cells: list[str], decimal: str) -> Kind:
 
 
 def _header_length(lines: Sequence[str], filled: list[int], dialect: Dialect, kinds: list[Kind]) -> int:
-    """Titles and headers reach to the last line of words above the first row of numbers."""
+    """Titles and headers reach to the last line of words above the first row of numbers. A title may hold numbers."""
     length = 0
     for position, index in enumerate(filled[:-1]):
         cells = dialect.split(lines[index])
         if _is_heading(cells, dialect.decimal, kinds) or _numbers_the_columns(cells, lines[filled[-1]], dialect):
             length = position + 1
-        elif any(is_number(cell, dialect.decimal) for cell in cells):
+        elif (position or len(cells) == len(kinds)) and any(is_number(cell, dialect.decimal) for cell in cells):
             break
     return length
 
@@ -159,7 +186,8 @@ def _is_heading(cells: list[str], decimal: str, kinds: list[Kind]) -> bool:
     starts_as_data = is_number(cells[0], decimal) or (kinds[0] == "stamp" and cells[0].lstrip()[:1].isdigit())
     if not misplaced or starts_as_data or any(re.match(_SPREADSHEET_ERROR, cell) for cell in cells):
         return False
-    return misplaced >= len(numbers) or (all(map(str.isdecimal, numbers)) and _rises(numbers))
+    is_axis = len(numbers) >= LONG_AXIS or all(map(str.isdecimal, numbers))
+    return misplaced >= len(numbers) or (is_axis and _is_axis([Dialect(None, decimal).number(n) for n in numbers]))
 
 
 def _numbers_the_columns(cells: list[str], last_line: str, dialect: Dialect) -> bool:
@@ -169,5 +197,6 @@ def _numbers_the_columns(cells: list[str], last_line: str, dialect: Dialect) -> 
     return is_count and all(dialect.decimal in cell or is_missing(cell) for cell in dialect.split(last_line)[1:])
 
 
-def _rises(numbers: list[str]) -> bool:
-    return all(int(before) < int(after) for before, after in itertools.pairwise(numbers))
+def _is_axis(numbers: list[float]) -> bool:
+    rises = {before < after for before, after in itertools.pairwise(numbers) if before != after}
+    return len({*numbers}) == len(numbers) and (False not in rises or (len(numbers) >= LONG_AXIS and True not in rises))

@@ -8,7 +8,7 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -24,18 +24,31 @@ from restore.formats.signals.cells import (
 )
 from restore.formats.signals.layout import Layout, blank_gaps, find_layout
 from restore.formats.text import decode_text
+from restore.missing import differing
 
 _LINE = re.compile(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+")  # Windows doubles the \r of a CSV written in text mode
 _CELL_LEFT_OPEN = re.compile(r"""(?:^|(?<=[,;\t| ]))"(?:[^"]|"")*$""")
 _CELL_CLOSED = re.compile(r"""(?:[^"]|"")*"(?:[,;\t| \r\n]|$)""")
 _MOST_LINES_IN_A_CELL = 200  # beyond them, the quote is taken to be a stray one
 _FEWEST_DIGITS = 6
+_MOST_RAGGED = 0.1  # of the rows; with more of another width, the table is not understood
 _CELLS_SAMPLED = 300
+
+
+class _Fault(NamedTuple):
+    """A cell that is no number or, without a position among the values, a line that is no row."""
+
+    line: int
+    position: int | None
+    error: str
 
 
 @dataclass
 class Table:
-    """`values` has a row for each of the lines `rows`, and a column for each of the table's `columns`."""
+    """`values` has a row for each of the lines `rows`, and a column for each of the table's `columns`.
+
+    `odd` is True where a cell holds neither a number nor the mark of a missing one. Its value is NaN.
+    """
 
     lines: list[str]
     layout: Layout
@@ -44,6 +57,7 @@ class Table:
     rows: np.ndarray
     columns: list[int]
     values: np.ndarray
+    odd: np.ndarray
     notices: list[str]
 
     @property
@@ -56,10 +70,19 @@ class Table:
         """Whether a header, or a column of dates or text, shows that the rows are samples."""
         return self.layout.names is not None or "stamp" in self.layout.kinds or "text" in self.layout.kinds
 
+    @property
+    def width(self) -> int:
+        return len(self.layout.kinds)
+
+    def name(self, column: int) -> str:
+        return self.layout.names[column] if self.layout.names else ""
+
     def label(self, column: int) -> str:
         """A column of the table, as a message names it."""
-        name = self.layout.names[column] if self.layout.names else ""
-        return f"column {column + 1}" + (f" ({name})" if name else "")
+        return f"column {column + 1}" + (f" ({self.name(column)})" if self.name(column) else "")
+
+    def numbers(self, column: int) -> np.ndarray:
+        return self.values[:, self.columns.index(column)]
 
     def cell(self, row: int, column: int) -> str:
         cells = self.layout.dialect.split(self.lines[self.rows[row]])
@@ -80,23 +103,43 @@ class Table:
         return [index + 1 for index in range(first, len(empty)) if empty[index]]
 
     def with_rows(self, after: np.ndarray, given: Iterable[dict[int, str]]) -> "Table":
-        """A new row follows each of the rows `after`, with the `given` cells and the text that its neighbours share."""
-        new = [self._line_after(row, cells) for row, cells in zip(after.tolist(), given, strict=True)]
+        """A new row follows each of the rows `after`, which are in order. It is empty but for the `given` cells."""
+        empty = dict.fromkeys(range(self.width), self._empty)
+        new = [self._with_cells(self._whole_line(row), empty | cells) for row, cells in zip(after, given, strict=True)]
         places = self.rows[after] + 1
         lines = np.insert(np.array(self.lines, object), places, np.array(new, object)).tolist()
         added = places + np.arange(len(places))
         rows = np.insert(self.rows + np.searchsorted(places, self.rows, "right"), after + 1, added)
-        values = _parse_rows(lines, replace(self.layout, rows=added.tolist()), self.columns, keep_empty=True)[1]
-        return replace(self, lines=lines, rows=rows, values=np.insert(self.values, after + 1, values, axis=0))
+        values = _parse_rows(lines, replace(self.layout, rows=added.tolist()), self.columns, [])[1]
+        values, odd = np.insert(self.values, after + 1, values, axis=0), np.insert(self.odd, after + 1, False, axis=0)
+        return replace(self, lines=lines, rows=rows, values=values, odd=odd)
 
-    def _line_after(self, row: int, given: dict[int, str]) -> str:
-        empty = "NaN" if self.layout.dialect.delimiter == SPACES else ""
-        differing = (
-            column
-            for column, kind in enumerate(self.layout.kinds)
-            if kind == "number" or self.cell(row, column) != self.cell(row + 1, column)
-        )
-        return self._with_cells(self.lines[self.rows[row]], dict.fromkeys(differing, empty) | given)
+    def with_integers(self, integers: np.ndarray, where: np.ndarray) -> "Table":
+        """With these in the cells `where`. Both have the shape of the values."""
+        lines, columns = self.lines.copy(), np.array(self.columns)
+        for index, row, is_new in zip(self.rows.tolist(), integers, where, strict=True):
+            texts = dict(zip(columns[is_new].tolist(), map(str, row[is_new].tolist()), strict=True))
+            lines[index] = self._with_cells(lines[index], texts, as_before=False) if texts else lines[index]
+        return replace(self, lines=lines, values=np.where(where, integers, self.values))
+
+    def with_values(self, filled: np.ndarray) -> "Table":
+        return replace(self, lines=list(self._filled_lines(filled)), values=filled)
+
+    def changed_cells(self, filled: np.ndarray) -> Iterator[tuple[int, int, str, str]]:
+        """The row, the position among the values, and the old and new text of each cell that `write` changes."""
+        for row, line, positions in self._changed_lines(filled):
+            old, new = self.layout.dialect.split(self.lines[self.rows[row]]), self.layout.dialect.split(line)
+            for at in positions:
+                column = self.columns[at]
+                yield row, at, "".join(old[column : column + 1]).strip(), new[column].strip()
+
+    @property
+    def _empty(self) -> str:
+        """Without a delimiter to stand between, an empty cell would be lost."""
+        return "NaN" if self.layout.dialect.delimiter in (SPACES, None) else ""
+
+    def _whole_line(self, row: int) -> str:
+        return self.lines[self.rows[min(row, len(self.rows) - 2)]]  # the last may have no line end
 
     def write(self, stream: BinaryIO, filled: np.ndarray, delimiter: str | None = None) -> None:
         """Write the table with the values of `filled`: as it was read, or else with another delimiter."""
@@ -108,21 +151,28 @@ class Table:
         stream.writelines(line.encode(encoding, "replace") for line in lines)
 
     def _filled_lines(self, filled: np.ndarray) -> Iterator[str]:
-        changed = (self.values != filled) & ~np.isnan(filled)
-        row_of = np.full(len(self.lines), -1)
-        row_of[self.rows] = np.where(changed.any(axis=1), np.arange(len(self.rows)), -1)
-        digits, decimal = self._digits(), self.layout.dialect.decimal
-        for line, row in zip(self.lines, row_of.tolist(), strict=True):
-            if row >= 0:
-                texts = {
-                    self.columns[at]: format_number(filled[row, at].item(), decimal, digits[at])
-                    for at in changed[row].nonzero()[0].tolist()
-                }
-                line = self._with_cells(line, texts)
+        done = 0
+        for row, line, _ in self._changed_lines(filled):
+            yield from self.lines[done : self.rows[row]]
             yield line
+            done = self.rows[row] + 1
+        yield from self.lines[done:]
 
-    def _with_cells(self, line: str, texts: dict[int, str]) -> str:
-        """The line with these cells replaced. They keep their alignment, their closing zeros and their quotes."""
+    def _changed_lines(self, filled: np.ndarray) -> Iterator[tuple[int, str, list[int]]]:
+        changed = differing(self.values, filled)
+        digits, decimal = self._digits(), self.layout.dialect.decimal
+        for row in np.flatnonzero(changed.any(axis=1)).tolist():
+            positions, values = changed[row].nonzero()[0].tolist(), filled[row].tolist()
+            texts = {
+                self.columns[at]: format_number(values[at], decimal, digits[at])
+                if values[at] == values[at]
+                else self._empty
+                for at in positions
+            }
+            yield row, self._with_cells(self.lines[self.rows[row]], texts), positions
+
+    def _with_cells(self, line: str, texts: dict[int, str], *, as_before: bool = True) -> str:
+        """The line with these cells replaced. They keep their alignment, their quotes and, `as_before`, their zeros."""
         dialect, pieces, done = self.layout.dialect, [], 0
         spans = dialect.spans(line)
         if len(spans) <= max(texts):  # the row left out its last, empty cell
@@ -131,11 +181,11 @@ class Table:
         for column, text in sorted(texts.items()):
             start, end = spans[column]
             old = line[start:end].lstrip()
-            is_quoted = dialect.delimiter == dialect.decimal or (
-                old.startswith('"') and not is_missing(old.strip('" '))
-            )
-            text = _with_zeros_of(old.strip('" '), text, dialect.decimal)
-            text, lead = f'"{text}"' if is_quoted and text else text, line[done : end - len(old) if old else start]
+            is_quoted = (old.startswith('"') and not is_missing(old.strip('" '))) or (dialect.delimiter or '"') in text
+            is_quoted |= dialect.delimiter == dialect.decimal
+            text = _with_zeros_of(old.strip('" '), text, dialect.decimal) if as_before else text
+            text = '"' + text.replace('"', '""') + '"' if is_quoted and text else text
+            lead = line[done : end - len(old) if old else start]
             if lead.endswith("  "):  # the column is aligned on its right
                 lead, text = lead.rstrip(" ") + " ", text.rjust(end - done - len(lead.rstrip(" ")) - 1)
             pieces += [lead, text]
@@ -172,7 +222,7 @@ def _with_zeros_of(old: str, text: str, decimal: str) -> str:
 
 
 def read_table(content: bytes, *, with_gaps: bool, with_empty_lines: bool = True) -> Table:
-    """Parse text. Without `with_gaps` an empty or NaN cell is an error. Only with both can an empty line be a gap."""
+    """Parse text. Without `with_gaps` every cell must be a number. Only with both can an empty line be a gap."""
     text = decode_text(content)
     if "\0" in text[:4096]:
         raise RestoreError("it is not a .npy, .npz, .mat, .mtx, WAV or FLAC file, nor a text table.")
@@ -181,11 +231,14 @@ def read_table(content: bytes, *, with_gaps: bool, with_empty_lines: bool = True
     del text
     layout = find_layout(lines)
     columns = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "empty")]
-    rows, values = _parse_rows(lines, layout, columns, keep_empty=with_gaps)
-    table = Table(lines, layout, encoding, mark, rows, columns, values, list(layout.doubts))
+    faults: list[_Fault] | None = [] if with_gaps else None
+    rows, values = _parse_rows(lines, layout, columns, faults)
+    table = Table(lines, layout, encoding, mark, rows, columns, values, np.isinf(values), list(layout.doubts))
+    if faults is not None:
+        _keep_faults(table, faults)
     _drop_empty_columns(table)
-    _refuse(table, np.isinf(table.values), "infinite. Correct it")
     if not with_gaps:
+        _refuse(table, table.odd, "infinite. Correct it")
         _refuse_gaps(table)
     elif len(layout.kinds) > 1:
         _drop_empty_rows(table)
@@ -208,24 +261,32 @@ def _whole_rows(lines: list[str]) -> Iterator[str]:
 
 
 def _parse_rows(
-    lines: list[str], layout: Layout, columns: list[int], keep_empty: bool
+    lines: list[str], layout: Layout, columns: list[int], faults: list[_Fault] | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Without a list for the `faults`, the first is raised."""
     split, width, decimal = layout.dialect.split, len(layout.kinds), layout.dialect.decimal
     rows, real = array("q"), array("d")
     imaginary: dict[int, float] = {}
     for index in layout.rows:
         line = lines[index]
         cells = split(line)
-        if not any(map(str.strip, cells)) and not (keep_empty and len(cells) == width):
+        if not any(map(str.strip, cells)) and (faults is None or len(cells) != width):
             continue
         if len(cells) != width and (len(cells) < width or any(map(str.strip, cells[width:]))):
-            cells = _padded(cells, layout, index)
+            if not _lacks_only_the_end(cells, layout):
+                count = "1 column" if len(cells) == 1 else f"{len(cells)} columns"
+                cause = f"has {count}, but other rows have {width}. Give every row the same number."
+                _note(faults, index, None, f"row {index + 1} {cause}")
+                continue
+            cells.append("")
         cells = cells if len(cells) == len(columns) else [cells[column] for column in columns]
         numbers = _plain_numbers(cells, line, decimal)
         if numbers is None:
-            parsed = [_number(cell, decimal, index, column) for cell, column in zip(cells, columns, strict=True)]
+            parsed = [parse_number(cell, decimal) for cell in cells]
+            for at in (at for at, value in enumerate(parsed) if value is None):
+                _note(faults, index, at, f"row {index + 1}, column {columns[at] + 1} {_why_odd(cells[at], decimal)}")
             imaginary.update((len(real) + at, value.imag) for at, value in enumerate(parsed) if type(value) is complex)
-            numbers = [value.real for value in parsed]
+            numbers = [math.nan if value is None else value.real for value in parsed]
         rows.append(index)
         real.extend(numbers)
     values = np.frombuffer(real)
@@ -235,13 +296,16 @@ def _parse_rows(
     return np.array(rows), values.reshape(len(rows), len(columns))
 
 
-def _padded(cells: list[str], layout: Layout, index: int) -> list[str]:
-    """A row may lack only the empty cell that a delimiter at the end of the other rows makes."""
-    width = len(layout.kinds)
-    if len(cells) == width - 1 and layout.kinds[-1] == "empty" and not (layout.names and layout.names[-1]):
-        return [*cells, ""]
-    count = "1 column" if len(cells) == 1 else f"{len(cells)} columns"
-    raise RestoreError(f"row {index + 1} has {count}, but other rows have {width}. Give every row the same number.")
+def _note(faults: list[_Fault] | None, line: int, position: int | None, error: str) -> None:
+    if faults is None:
+        raise RestoreError(error)
+    faults.append(_Fault(line, position, error))
+
+
+def _lacks_only_the_end(cells: list[str], layout: Layout) -> bool:
+    """A row may lack the empty cell that a delimiter at the end of the other rows makes."""
+    is_unnamed = not (layout.names and layout.names[-1])
+    return len(cells) == len(layout.kinds) - 1 and layout.kinds[-1] == "empty" and is_unnamed
 
 
 def _plain_numbers(cells: list[str], line: str, decimal: str) -> list[float] | None:
@@ -254,13 +318,56 @@ def _plain_numbers(cells: list[str], line: str, decimal: str) -> list[float] | N
         return None
 
 
-def _number(cell: str, decimal: str, index: int, column: int) -> float | complex:
-    value = parse_number(cell, decimal)
-    if value is None:
-        mixed = is_number(cell, "," if decimal == "." else ".")
-        cause = f"but the table's decimal mark is {decimal!r}. Use one mark" if mixed else "not a number. Correct it"
-        raise RestoreError(f"row {index + 1}, column {column + 1} is {cell.strip()[:40]!r}, {cause}.")
-    return value
+def _why_odd(cell: str, decimal: str) -> str:
+    mixed = is_number(cell, "," if decimal == "." else ".")
+    cause = f"but the table's decimal mark is {decimal!r}. Use one mark" if mixed else "not a number. Correct it"
+    return f"is {cell.strip()[:40]!r}, {cause}."
+
+
+def _keep_faults(table: Table, faults: list[_Fault]) -> None:
+    """Odd cells, and lines that are no rows, stay as they are. If they outnumber the rest, it is no table."""
+    ragged, cells = [fault for fault in faults if fault.position is None], [f for f in faults if f.position is not None]
+    inside = [fault for fault in ragged if len(table.rows) and fault.line < table.rows[-1]]
+    if len(inside) > max(1, _MOST_RAGGED * len(table.rows)) or len(ragged) > len(table.rows):
+        raise RestoreError(ragged[0].error)
+    if cells and len({fault.line for fault in cells}) > 2 * np.isfinite(table.values).any(axis=1).sum():
+        raise RestoreError(cells[0].error)
+    table.values = np.where(table.odd, math.nan, table.values) if table.odd.any() else table.values
+    table.odd[np.searchsorted(table.rows, [f.line for f in cells]), np.array([f.position for f in cells], int)] = True
+    asides = _asides(table)
+    if lines := sorted([fault.line for fault in ragged] + table.rows[asides].tolist()):
+        subject = f"row {lines[0] + 1} is" if len(lines) == 1 else f"{len(lines):,} rows from row {lines[0] + 1} on are"
+        text = table.lines[lines[0]].strip()[:40]
+        table.notices.append(f"{subject} cut short or no data ({text!r}), and kept unchanged.")
+    _select_rows(table, np.delete(np.arange(len(table.rows)), asides))
+    if count := int(table.odd.sum()):
+        row, position = np.argwhere(table.odd)[0].tolist()
+        column = table.columns[position]
+        others = f", like {count - 1:,} other cell{'s' * (count > 2)}" * (count > 1)
+        place = f"row {table.rows[row] + 1}, {table.label(column)}"
+        table.notices.append(f"{place} is {table.cell(row, column)[:40]!r}, not a number{others}. It is kept as it is.")
+
+
+def _asides(table: Table) -> list[int]:
+    """The rows that repeat a line of the header, or that hold a remark in the place of a time, and no number."""
+    if not len(table.rows):
+        return []
+    header = {line.strip() for line in table.lines[: table.rows[0]]} - {""}
+    has_remarks = table.width > 1 and not table.cell(len(table.rows) // 2, 0)[:1].isalpha()
+    is_empty = np.isnan(table.values).all(axis=1)
+
+    def is_aside(row: int) -> bool:
+        if table.lines[table.rows[row]].strip().lstrip("\ufeff") in header:
+            return True
+        first = table.cell(row, 0)
+        return has_remarks and is_empty[row] and not is_missing(first) and first.lstrip("*-=[( ")[:1].isalpha()
+
+    return list(filter(is_aside, np.flatnonzero(table.odd.any(axis=1) | (is_empty & has_remarks)).tolist()))
+
+
+def _select_rows(table: Table, rows: np.ndarray) -> None:
+    if len(rows) < len(table.rows):
+        table.rows, table.values, table.odd = table.rows[rows], table.values[rows], table.odd[rows]
 
 
 def _drop_empty_columns(table: Table) -> None:
@@ -272,7 +379,8 @@ def _drop_empty_columns(table: Table) -> None:
             column = table.columns[position]
             keep[position] = bool((names and names[column]) or "".join(first[column : column + 1]).strip())
     if not keep.all():
-        table.values, table.columns = table.values[:, keep], np.array(table.columns)[keep].tolist()
+        table.values, table.odd = table.values[:, keep], table.odd[:, keep]
+        table.columns = np.array(table.columns)[keep].tolist()
     if not table.values.size:
         raise RestoreError("it holds no numbers.")
 
@@ -283,6 +391,7 @@ def _add_empty_lines(table: Table) -> None:
     rows = np.concatenate([table.rows, np.array(blanks, int)])
     order = rows.argsort()
     table.rows, table.values = rows[order], np.vstack([table.values, np.full((len(blanks), 1), math.nan)])[order]
+    table.odd = np.vstack([table.odd, np.zeros((len(blanks), 1), bool)])[order]
     table.notices += [doubt] if doubt else []
 
 
@@ -292,14 +401,14 @@ def _drop_empty_rows(table: Table) -> None:
     if table.layout.kinds[0] in ("stamp", "text"):
         empty[empty] = [is_missing(table.cell(row, 0)) for row in np.flatnonzero(empty).tolist()]
     elif not table.has_time:
-        if not counts_up(table.values[~empty, 0]):
+        if not _counts_up(table.values[~empty, 0]):
             return
         empty[0] = False  # the first column may be a signal that happens to rise
         empty[empty] = [not table.cell(row, 0) for row in np.flatnonzero(empty).tolist()]
-    table.rows, table.values = table.rows[~empty], table.values[~empty]
+    _select_rows(table, np.flatnonzero(~empty))
 
 
-def counts_up(column: np.ndarray) -> bool:
+def _counts_up(column: np.ndarray) -> bool:
     """Whether a column rises in even steps, as times do."""
     steps = np.diff(column.real)
     return len(steps) > 1 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())

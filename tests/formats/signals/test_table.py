@@ -8,14 +8,20 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from restore.errors import RestoreError
 from restore.formats.signals.read import read_array
-from restore.formats.signals.roles import holds_codes, matrix_of, named_columns, signal_columns, vectors_of
+from restore.formats.signals.roles import find_roles, matrix_of, named_columns, vectors_of
 from restore.formats.signals.write import write_array, write_result
+from restore.options import Options
 
 nan = np.nan
 
 
 def load(text, encoding="utf-8", **how):
     return read_array(text.encode(encoding), name="table.csv", **how)
+
+
+def signal_columns(loaded, notices):
+    roles = find_roles(loaded.table, loaded.values, Options(), notices).columns
+    return [at for at, column in enumerate(loaded.table.columns) if roles[column].kind == "measurement"]
 
 
 def rewritten(text, encoding="utf-8", extension=".csv", convert=False):
@@ -124,7 +130,7 @@ def test_faults_are_located(text, message):
 )
 def test_gaps_against_decoration(text, signal):
     loaded = load(text, with_gaps=True)
-    columns = signal_columns(loaded, [])[0] if len(loaded.values) > 1 else ...
+    columns = signal_columns(loaded, []) if len(loaded.values) > 1 else ...
     np.testing.assert_array_equal(loaded.values[:, columns].ravel(), signal)
 
 
@@ -170,11 +176,14 @@ def test_one_long_line_is_filled():
 )
 def test_codes_are_told_from_measurements(header, cells, is_codes):
     table = load(f"v,{header}\n" + "".join(f"1.5,{cell}\n" for cell in cells.split() * 9)).table
-    assert holds_codes(table, 1, table.values[:, 1], is_alone=False) == is_codes
+    assert (find_roles(table, table.values, Options(), []).columns[1].kind == "flag") == is_codes
 
 
 def test_a_header_in_a_comment_names_the_columns():
-    assert named_columns(load("# made by savetxt\n# t U I\n0 1.5 2\n1 2.5 3\n").table, ["i", "2"]) == [1, 2]
+    assert named_columns(load("# made by savetxt\n# t U I\n0 1.5 2\n1 2.5 3\n").table, ["i", "2"], "--columns") == [
+        1,
+        2,
+    ]
 
 
 @settings(max_examples=80, deadline=None, derandomize=True)
@@ -193,7 +202,7 @@ def test_written_text_reads_back_exactly(values, extension, unit):
     ("text", "signals", "notice"),
     [
         ("v,t\n5,0\n,1\n4,\n3,3\n", [0], "column 2 (t) is taken as the time"),
-        ("id,time (s),v\n1,0,5\n2,1,\n3,9,4\n", [0, 2], ""),
+        ("id,time (s),v\n1,0,5\n2,1,\n3,9,4\n", [2], ""),
         ("Elapsed time [ms],v\n0,5\n1,\n9,4\n", [1], ""),
         ("t,T\n0,20\n1,\n2,21\n", [1], ""),
         ("t,v,T\n0,1,20\n1,2,\n2,1,19\n", [1, 2], ""),
@@ -201,7 +210,7 @@ def test_written_text_reads_back_exactly(values, extension, unit):
 )
 def test_a_time_column_is_known_wherever_it_stands(text, signals, notice):
     notices = []
-    assert signal_columns(load(text, with_gaps=True), notices)[0] == signals
+    assert signal_columns(load(text, with_gaps=True), notices) == signals
     assert len(notices) == bool(notice) and notice in "".join(notices)
 
 

@@ -12,7 +12,7 @@ from restore.batch.job import Context, Job, Outcome, Target, about
 from restore.batch.plan.naming import RecoveryDestination
 from restore.batch.plan.safety import rehearse_write
 from restore.batch.source import STREAM, Source
-from restore.batch.work.recording_adapter import Recording
+from restore.batch.work.recording import Recording
 from restore.batch.work.signals import list_changes
 from restore.cores import usable_memory
 from restore.errors import RestoreError
@@ -25,6 +25,7 @@ from restore.formats.signals.write import write_result
 from restore.missing import differing, holding
 from restore.options import Options
 from restore.results import Result
+from restore.series.gaps import uses_only_cosines
 from restore.sparse import methods
 from restore.sparse.experiment import make_experiment, mse, psnr
 from restore.sparse.inputs import Settings
@@ -128,13 +129,14 @@ class _Recovery:
             truth = recording.matched(truth, f"the truth {_name(task.truth)}")
         with about(name):
             measured, settings = recording.signals, Settings.checked(**task.solver)
-            result = recording.filled(settings, task.basis, task.options)
+            result = recording.filled(settings, task.basis)
         changed = differing(measured, result.x)
+        self.outcome.lines += recording.summary(measured, result.x)
         if self.job.changes is not None:
             listed = JobChanges(self.job, self.context.folder)
             for changes in list_changes(recording, measured, result.x):
                 listed.add(changes, measured, result.x, Result(mask=changed, damage="holes"))
-        filled = None if task.basis == "dct" or settings.has_penalty else int(np.count_nonzero(changed))
+        filled = None if uses_only_cosines(settings, task.basis) else int(np.count_nonzero(changed))
         measured = np.where(holding(measured, task.options.fill), np.nan, measured)
         return Solved(result, measured, truth, recording.holding(result.x), filled)
 

@@ -1,5 +1,6 @@
 """The one place between a file and its signals: which are worked on, in which series, and what may be written back."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +27,7 @@ from restore.missing import differing, holding
 from restore.options import Options
 from restore.origin import Origin
 from restore.results import Result, merge
-from restore.series.columns import is_smoother_along_rows, likely_markers, runs_along_rows, signals_of
+from restore.series.columns import is_smoother_along_rows, likely_markers, rounded, runs_along_rows, signals_of
 from restore.series.possible import rounded_like, unwrapped, wrapped
 
 Work = Callable[[np.ndarray, Origin, np.ndarray, np.ndarray], Result]
@@ -202,16 +203,15 @@ class Recording:
         if not self.chosen:
             return Result(mask=np.zeros(signals.shape, bool), image=signals, detector="outliers")
         absent, parts = self._absent(signals, notices), []
+        samples = self._continuous(signals, absent)
         for rows, times in self.series:
-            samples = self._continuous(signals[rows], absent[rows])
-            part = work(samples, Origin(times=times, absent=absent[rows] if absent.any() else None), rows, columns)
-            image = None if part.image is None else np.where(differing(samples, part.image), part.image, signals[rows])
-            parts.append(replace(part, image=image))
+            origin = Origin(times=times, absent=absent[rows] if absent.any() else None)
+            parts.append(work(samples[rows], origin, rows, columns))
         result = merge(parts, self._in_file_order)
         result = replace(result, notices=notices + result.notices)
         if result.image is None:
             return result
-        image = result.image if self.options.blank else self.as_written(result.image, signals)
+        image = self.as_written(self._possible(result.image, samples, signals), signals)
         return replace(result, image=image, changed=int(np.count_nonzero(differing(signals, image))))
 
     def filled(self, settings: Any, basis: str = "auto") -> Any:
@@ -220,28 +220,27 @@ class Recording:
 
         signals, notices = self.signals, table_gaps.skip_notices(self.loaded.table, self._clocked())
         absent = self._absent(signals, notices) | holding(signals, self.options.nodata)
-        samples = self._in_file_order([self._continuous(signals[rows], absent[rows]) for rows, _ in self.series])
+        samples = self._continuous(signals, absent)
         max_hole = self.options.max_hole if self.loaded.table is None else None
         result = fill_series(samples, self.series, settings, basis, self.options.fill, max_hole, absent, self.names)
-        x = self.as_written(np.where(differing(samples, result.x), result.x, signals), signals, is_fill=True)
+        x = self.as_written(self._possible(result.x, samples, signals), signals, is_fill=True)
         lams = np.atleast_1d(result.lam)[~np.isnan(np.atleast_1d(result.lam))]  # of the signals that had gaps
         lam = lams if len(lams) > 1 else next(iter(lams), None)
         return replace(result, x=x, lam=lam, notices=(*notices, *result.notices))
 
     def as_written(self, signals: np.ndarray, before: np.ndarray, *, is_fill: bool = False) -> np.ndarray:
-        """With what has changed made a possible value. In a table, only a fill may gain decimals, and not a count's."""
+        """A sound stays within its full scale. In a table only a fill may gain decimals, and not that of a count."""
         sound, markers = self.loaded.sound, (*self.options.fill, *self.options.nodata)
-        if sound is not None:
-            return signals.clip(-sound.full_scale, sound.full_scale - 1) if signals.dtype.kind == "i" else signals
+        if sound is not None and signals.dtype.kind == "i":
+            return signals.clip(-sound.full_scale, sound.full_scale - 1)
+        if self.loaded.table is None or signals.dtype.kind == "c":
+            return signals
         signals = signals.copy()
-        for new, old, role in zip(signals.T, before.T, self.chosen_roles, strict=True):
-            is_new = differing(old, new)
-            if is_new.any() and signals.dtype.kind != "c":
-                values = wrapped(new[is_new], role.bounds) if role.kind == "angle" else new[is_new].clip(*role.bounds)
+        for new, old in zip(signals.T, before.T, strict=True):
+            if (is_new := differing(old, new)).any():
                 known = old[np.isfinite(old) & ~holding(old, markers)]
-                is_text = self.loaded.table is not None
-                new[is_new] = rounded_like(values, known, markers, only_counts=is_fill) if is_text else values
-        return signals if signals.dtype == before.dtype or self.loaded.table else signals.astype(before.dtype)
+                new[is_new] = rounded_like(new[is_new], known, markers, only_counts=is_fill)
+        return signals
 
     def with_skipped_rows(self) -> Self:
         """The rows that the clock skipped are there too, with their times and no values."""
@@ -251,12 +250,9 @@ class Recording:
         return replace(self, loaded=replace(self.loaded, values=table.values, table=table), found=found)
 
     def changes(self, before: np.ndarray, after: np.ndarray) -> Iterator[tuple[int, str, str, str, tuple[int, int]]]:
-        """For each sample that differs: the data row, the column's name, both texts, and its place in the signals."""
-        table, differs = self.loaded.table, differing(before, after)
-        if table is None:
-            for row, at in np.argwhere(differs).tolist():
-                yield row, str(self.chosen[at]), str(before[row, at]), str(after[row, at]), (row, at)
-            return
+        """For each cell that differs: the data row, the column's name, both texts, and its place in the signals."""
+        table = self.loaded.table
+        assert table is not None
         if differing(self.signals, before).any():  # as it was before is itself a changed table
             table = table.with_values(self.holding(before).values)
         places = {position: at for at, position in enumerate(self.chosen)}
@@ -265,10 +261,11 @@ class Recording:
             place = (position - self.first, places[row]) if self.along_rows else (row - self.first, places[position])
             yield row, table.name(column) or str(column), old, new, place
 
-    def summary(self, after: Result | np.ndarray, before: np.ndarray | None = None) -> list[str]:
-        """A line for each signal that changed, with its filled and its despiked samples counted apart."""
-        before = self.signals if before is None else before
-        changed = differing(before, after.image if isinstance(after, Result) else after)
+    def summary(self, before: np.ndarray, after: np.ndarray) -> list[str]:
+        """A line for each column of a table that changed, with its filled and its despiked cells counted apart."""
+        if self.loaded.table is None:
+            return []
+        changed = differing(before, after)
         was_missing = ~np.isfinite(before) | holding(before, self.options.fill)
         counts = np.array([(changed & was_missing).sum(axis=0), (changed & ~was_missing).sum(axis=0)]).T
         names = self.names
@@ -284,15 +281,26 @@ class Recording:
             return parts[0]
         return np.concatenate(parts)[np.concatenate([series.rows for series in self.series]).argsort()]
 
-    def _continuous(self, samples: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        """With angles that go on beyond a turn, and NaN for what is absent, whatever marked it."""
+    def _continuous(self, signals: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """With angles that go on beyond a turn, and NaN for a table's absent cells, whatever marked them."""
         angles = {at: role.bounds for at, role in enumerate(self.chosen_roles) if role.kind == "angle"}
-        if angles or (self.loaded.table is not None and absent.any()):
-            samples = np.where(absent, np.nan, samples)
-        for at, (low, high) in angles.items():
-            known = np.isfinite(samples[:, at]) & ~holding(samples[:, at], (*self.options.fill, *self.options.nodata))
-            samples[known, at] = unwrapped(samples[known, at], high - low)
+        if not angles and self.loaded.table is None:
+            return signals
+        samples = np.where(absent, np.nan, signals)
+        for (at, (low, high)), (rows, _) in itertools.product(angles.items(), self.series):
+            own = samples[rows, at]
+            known = np.isfinite(own) & ~holding(own, (*self.options.fill, *self.options.nodata))
+            samples[rows[known], at] = unwrapped(own[known], high - low)
         return samples
+
+    def _possible(self, repaired: np.ndarray, samples: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        """The `signals`, with what was repaired in their continuous `samples` brought within the bounds."""
+        if samples is signals:
+            return repaired
+        possible = repaired.copy()
+        for column, role in zip(possible.T, self.chosen_roles, strict=True) if signals.dtype.kind != "c" else ():
+            column[:] = wrapped(column, role.bounds) if role.kind == "angle" else column.clip(*role.bounds)
+        return rounded(np.where(differing(samples, repaired), possible, signals), signals.dtype)
 
     def _absent(self, signals: np.ndarray, notices: list[str]) -> np.ndarray:
         """The cells of a table that stay and are not used: odd ones, marks, and the gaps that are too long."""

@@ -11,18 +11,17 @@ import numpy as np
 from restore.batch.job import Context, Job, Target, about
 from restore.batch.source import Source
 from restore.batch.work.data import Block, Changes, Data, Part, Scorer
-from restore.batch.work.recording_adapter import Recording
+from restore.batch.work.recording import Recording
 from restore.formats.pages import Samples
 from restore.formats.signals.read import Loaded
 from restore.formats.signals.write import check_holds, write_result
 from restore.formats.table import FORMATS
+from restore.missing import differing
 from restore.options import Options
 from restore.origin import Origin
 from restore.results import Result
 from restore.series.noise import add_clicks
 from restore.series.repair import repair_signals
-
-_MOST_DECIMALS = 6
 
 
 def open_data(job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> "SignalData":
@@ -46,7 +45,12 @@ class SignalData(Data, Part):
         self._write(self._recording.holding(samples[0][:]), target)
 
     def write_masks(self, masks: Sequence[Samples], target: Target, history: str) -> None:
-        self._write(self._recording.mask_file(masks[0][:]), target)
+        self._write(
+            self._recording.mask_file(
+                masks[0][:], as_text=FORMATS[target.format].extensions[0] not in (".npy", ".npz", ".mat")
+            ),
+            target,
+        )
 
     def check_output(self) -> None:
         if self.job.output is not None:
@@ -62,7 +66,7 @@ class SignalData(Data, Part):
             return repair_signals(signals, self.options, mask=mask, origin=origin, estimate=estimate)
 
         result = self._recording.mapped(work, samples)
-        self.outcome.lines += self._recording.summary(result) if estimate else []
+        self.outcome.lines += self._recording.summary(samples, result.image) if estimate else []
         yield Block(self.blocks()[0], samples, result)
 
     def marks(self, mask: Source) -> Samples:
@@ -91,15 +95,8 @@ class SignalData(Data, Part):
         return scores
 
     def with_noise(self, density: float, seed: int, **how: str) -> Samples:
-        """A sound stays within its full scale, and a table's column gains no decimals."""
-        noisy, sound = add_clicks(self.samples, density, seed=self.job.seed(seed), **how), self._loaded.sound
-        if sound is not None and noisy.dtype.kind == "i":
-            return noisy.clip(-sound.full_scale, sound.full_scale - 1, out=noisy)
-        for new, old in zip(noisy.T, self.samples.T, strict=True) if self._loaded.table is not None else ():
-            known = old[np.isfinite(old)]
-            decimals = next((n for n in range(_MOST_DECIMALS + 1) if (known.round(n) == known).all()), None)
-            new[:] = new if decimals is None else new.round(decimals)
-        return noisy
+        noisy = add_clicks(self.samples, density, seed=self.job.seed(seed), **how)
+        return self._recording.as_written(noisy, self.samples)
 
     def preview(self, block: Block) -> Any:
         from restore.report.signal_preview import make_signal_preview
@@ -124,6 +121,14 @@ class SignalData(Data, Part):
 
 
 def list_changes(recording: Recording, before: np.ndarray, after: np.ndarray) -> Iterator[Changes]:
-    if found := list(recording.changes(before, after)):
-        rows, names, old, new, places = zip(*found, strict=True)
-        yield Changes(tuple(np.array(places).T), recording.loaded.variable or "", "", rows, names, "", old, new)
+    loaded, part = recording.loaded, recording.loaded.variable or ""
+    if loaded.table is None:
+        at = differing(before, after).nonzero()
+        rows, columns = at[0], np.array(recording.chosen)[at[1]]
+        if loaded.sound is not None:
+            yield Changes(at, part, row=rows, channel=columns)
+        else:
+            yield Changes(at, part, "", *((columns, rows) if recording.along_rows else (rows, columns)))
+    elif found := list(recording.changes(before, after)):
+        numbers, names, old, new, places = zip(*found, strict=True)
+        yield Changes(tuple(np.array(places).T), part, "", numbers, names, "", old, new)

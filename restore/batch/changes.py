@@ -13,7 +13,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -34,25 +34,28 @@ _GZIP_LEVEL = 1  # higher ones would take longer than the repair
 
 
 class ChangeList:
-    """The command's side. When `resuming`, an existing list is continued."""
+    """The command's side, as a context manager around the work. When `resuming`, an existing list is continued."""
 
-    def __init__(self, path: str, jobs: Iterable[Job], *, resuming: bool) -> None:
-        self._path, is_stream = path, path == STREAM or is_device(Path(path))
-        self._is_stdout = path == STREAM
-        is_continued = resuming and not is_stream and Path(path).is_file() and Path(path).stat().st_size > 0
-        if is_continued and not _begins_with_header(path):
+    def __init__(self, path: str, jobs: list[Job], *, resuming: bool) -> None:
+        self._path, self._jobs = path, jobs
+        self._is_stream = path == STREAM or is_device(Path(path))
+        self._is_continued = resuming and not self._is_stream and Path(path).is_file() and Path(path).stat().st_size
+        if self._is_continued and not _begins_with_header(path):
             raise RestoreError(f"--changes {path} is not a list of changes, so it cannot be continued.")
-        with write_errors(path):
-            beside = Path(path).with_name(f".{Path(path).name}.parts")
-            self._folder = Path(tempfile.mkdtemp(prefix="restore-")) if is_stream else beside
+
+    def __enter__(self) -> Self:
+        with write_errors(self._path):
+            beside = Path(self._path).with_name(f".{Path(self._path).name}.parts")
+            self._folder = Path(tempfile.mkdtemp(prefix="restore-")) if self._is_stream else beside
             self._folder.mkdir(parents=True, exist_ok=True)
-        for job in jobs:
+        for job in self._jobs:
             if job.output is not None and not job.verifies:
                 name = hashlib.blake2b(os.fsencode(job.output.path), digest_size=12).hexdigest()
-                job.changes = str(self._folder / name) + ".gz" * _is_gzipped(path)
-        if not is_continued:
+                job.changes = str(self._folder / name) + ".gz" * _is_gzipped(self._path)
+        if not self._is_continued:
             with self._opened("wb") as stream:
-                stream.write(_encoded(_HEADER, path))
+                stream.write(_encoded(_HEADER, self._path))
+        return self
 
     def add(self, job: Job, outcome: Outcome) -> None:
         if job.changes is not None and Path(job.changes).exists():
@@ -61,9 +64,9 @@ class ChangeList:
                     shutil.copyfileobj(rows, stream)
             Path(job.changes).unlink()
 
-    def close(self, jobs: Iterable[Job]) -> None:
+    def __exit__(self, *error: object) -> None:
         """Of the jobs that were cut off, only those whose results are in place keep their rows."""
-        for job in jobs:
+        for job in self._jobs:
             if job.changes is not None and job.output is not None and not Path(job.output.path).is_file():
                 Path(job.changes).unlink(missing_ok=True)
         with contextlib.suppress(OSError):
@@ -71,7 +74,8 @@ class ChangeList:
 
     @contextlib.contextmanager
     def _opened(self, mode: str) -> Iterator[Any]:
-        with write_errors(self._path), standard_output() if self._is_stdout else Path(self._path).open(mode) as file:
+        is_stdout = self._path == STREAM
+        with write_errors(self._path), standard_output() if is_stdout else Path(self._path).open(mode) as file:
             yield file
 
 

@@ -5,9 +5,8 @@ from functools import partial
 from itertools import product
 
 from restore.bench.problems.equations import SUITES, Equation, Suite
-from restore.bench.solving import SOLVER_KEYS, solver_record, stop_at
 from restore.bench.tables import by_method, grouped, profiles, scoreboard
-from restore.bench.trials import Experiment, Record, Summary, Trial
+from restore.bench.trials import SOLVER_KEYS, Experiment, Record, Summary, Trial, solver_record, stop_at
 from restore.solvers.projection import run_projection
 from restore.solvers.projection_rules import PROJECTION_METHODS
 

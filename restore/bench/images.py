@@ -1,6 +1,7 @@
 """Add salt and pepper to clean pictures, restore them with each method, and score the results."""
 
 import contextlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -10,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 import skimage.data
+from scipy.ndimage import median_filter
+from skimage.restoration import inpaint_biharmonic
 
 from restore.api import denoise
-from restore.bench import baselines
 from restore.bench.tables import by_method, means, profiles
 from restore.bench.trials import Experiment, Record, Summary, Trial, timed
 from restore.errors import RestoreError
 from restore.formats.images import read_picture
-from restore.image.levels import Range, find_range
+from restore.image.levels import Range, find_range, to_dtype
 from restore.image.metrics import psnr, ssim
 from restore.image.noise import add_noise
 from restore.image.pages import colour_pages
@@ -26,6 +28,10 @@ from restore.presets import PRESETS
 _BUNDLED = ("camera", "coins", "chelsea")  # these are in scikit-image's wheel; some of its others are downloads
 _QUICK_SIDE = 256
 _SCORES = ("psnr", "ssim", "iterations", "evaluations")
+BIHARMONIC_LIMIT = 400_000  # unknowns in one plane; its direct solver needs gigabytes beyond this
+
+_DENSITY_LIMITS = (0.15, 0.35, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85)
+_MEDIAN_WINDOWS = (3, 5, 7, 9, 11, 13, 15, 19, 25, 31)  # the best for PSNR on the bundled pictures
 
 
 class Clean(NamedTuple):
@@ -100,7 +106,7 @@ def _trials(source: Source, settings: Sequence[Setting]) -> Iterator[Trial]:
 
 def _measure(source: Source, setting: Setting) -> Record:
     clean, levels = _loaded(source)
-    if setting.method == "biharmonic" and setting.density * clean[0, :, :, 0].size > baselines.BIHARMONIC_LIMIT:
+    if setting.method == "biharmonic" and setting.density * clean[0, :, :, 0].size > BIHARMONIC_LIMIT:
         return {"status": "skipped", "error": "the picture is too large for biharmonic inpainting"}
     _warm_up(setting)
     noisy = add_noise(clean, setting.density, seed=setting.seed, value_range=levels)
@@ -119,9 +125,9 @@ def _warm_up(setting: Setting) -> None:
 
 def _restore(noisy: np.ndarray, levels: Range, setting: Setting) -> tuple[np.ndarray, Record]:
     if setting.method == "median":
-        return baselines.median(noisy, setting.density), {}
+        return median(noisy, setting.density), {}
     if setting.method == "biharmonic":
-        return baselines.biharmonic(noisy, levels), {}
+        return biharmonic(noisy, levels), {}
     alpha = setting.alpha if _minimises_functional(setting.method) else None
     result = denoise(noisy, method=setting.method, noise=setting.density, alpha=alpha, value_range=levels, workers=1)
     return result.image, {"iterations": result.iterations, "evaluations": result.evaluations}
@@ -143,3 +149,21 @@ def _summarise(records: Sequence[Record]) -> Summary:
     solvers = [record for record in tried if _minimises_functional(record["method"])]
     compared = len({record["method"] for record in solvers}) > 1
     return Summary(tables, profiles(solvers, ("input", "density", "seed"), "The papers' methods") if compared else {})
+
+
+def median(noisy: np.ndarray, density: float) -> np.ndarray:
+    """SciPy's median filter, with a window that suits the density."""
+    width = _MEDIAN_WINDOWS[bisect_left(_DENSITY_LIMITS, density)]
+    samples = noisy.astype(np.float32) if noisy.dtype == np.float16 else noisy
+    return median_filter(samples, size=(1, width, width, 1)).astype(noisy.dtype, copy=False)
+
+
+def biharmonic(noisy: np.ndarray, levels: Range) -> np.ndarray:
+    """scikit-image's biharmonic inpainting of every sample at an end of the range."""
+    restored = noisy.copy()
+    for page, channel in np.ndindex(noisy.shape[0], noisy.shape[3]):
+        plane = noisy[page, :, :, channel].astype(np.float64)
+        unknown = ~((plane > levels.low) & (plane < levels.high))
+        if unknown.any() and not unknown.all():
+            restored[page, :, :, channel] = to_dtype(inpaint_biharmonic(np.nan_to_num(plane), unknown), noisy.dtype)
+    return restored

@@ -10,9 +10,17 @@ from scipy import optimize
 
 from restore.bench.problems.objectives import Objective, ValueAndGradient
 from restore.bench.problems.unconstrained import PROBLEMS, Problem
-from restore.bench.solving import MAX_EVALUATIONS, SOLVER_KEYS, solver_record, stop_at
 from restore.bench.tables import by_method, profiles, scoreboard
-from restore.bench.trials import Experiment, Record, Summary, Trial
+from restore.bench.trials import (
+    MAX_EVALUATIONS,
+    SOLVER_KEYS,
+    Experiment,
+    Record,
+    Summary,
+    Trial,
+    solver_record,
+    stop_at,
+)
 from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import CGCG_WOLFE, DESCENT_METHODS
 from restore.solvers.results import Reason, Result

@@ -8,8 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from restore.solvers.results import Iterate, Reason, Result, StopRule
+
 Record = dict[str, Any]
 Outcome = TypeVar("Outcome")
+SOLVER_KEYS = ("iterations", "evaluations", "norm", "reason")
+
+# Where a function is nearly overflowing, each line search takes hundreds of steps, and one trial could take hours.
+MAX_EVALUATIONS = 30_000
 
 
 @dataclass(frozen=True)
@@ -59,3 +65,18 @@ def timed(work: Callable[[], Outcome]) -> tuple[Outcome, float]:
 
 def _blame(labels: Record, cause: str) -> str:
     return f"{labels['method']} on {labels['input']}: {cause}" if "method" in labels else cause
+
+
+def stop_at(tolerance: float) -> StopRule:
+    def rule(iterate: Iterate) -> Reason | None:
+        if iterate.norm <= tolerance:
+            return "converged"
+        return "max_iter" if iterate.nfev >= MAX_EVALUATIONS else None
+
+    return rule
+
+
+def solver_record(solve: Callable[[], Result]) -> Record:
+    result, seconds = timed(solve)
+    figures = dict(zip(SOLVER_KEYS, (result.nit, result.nfev, result.norm, result.reason), strict=True))
+    return {"status": "solved" if result.success else "unsolved", "seconds": seconds} | figures

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from restore.batch.changes import ChangeList
 from restore.batch.job import Event, Finished, Job, Message, Outcome, Task, record_of
 from restore.batch.plan import safety
 from restore.batch.plan.jobs import Plan, Request, make_plan
@@ -85,17 +86,14 @@ class Run:
         for path in [*also, *filter(None, [self._changes])]:
             _check_further_output(path, plan, written)
             written.append(path)
+        changes = self._changes and ChangeList(self._changes, plan.jobs, resuming=self.files.skip_existing)
         with self.reporter(plan, describe, written=written, strict=strict) as reporter, contextlib.ExitStack() as stack:
             if self.files.dry_run:
                 _report_plan(task, plan, reporter)
                 return
             in_order = _InOrder(task, plan, reporter)
-            if self._changes is not None:
-                from restore.batch.changes import ChangeList
-
-                changes = ChangeList(self._changes, plan.jobs, resuming=self.files.skip_existing)
-                in_order.observers.append(changes.add)
-                stack.callback(changes.close, plan.jobs)
+            if changes:
+                in_order.observers.append(stack.enter_context(changes).add)
             stack.callback(in_order.close)
             self.work(task, plan, reporter, in_order.take)
 

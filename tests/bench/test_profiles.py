@@ -1,6 +1,6 @@
 from math import inf
 
-from restore.bench.profiles import performance_ratios, share_within
+from restore.bench.tables import performance_ratios, share_within
 
 
 def test_ratios_are_to_the_best_method_on_each_problem():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from restore.bench.solving import MAX_EVALUATIONS, stop_at
+from restore.bench.trials import MAX_EVALUATIONS, stop_at
 from restore.solvers.results import Iterate
 
 

@@ -15,7 +15,7 @@ from scipy.ndimage import median_filter
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import restore
-from restore.bench import baselines, choices, minimize
+from restore.bench import choices, images, minimize
 from restore.bench.problems.equations import SUITES
 from restore.bench.problems.unconstrained import PROBLEMS
 from restore.cli.main import main
@@ -92,7 +92,7 @@ def test_an_unreadable_picture_or_empty_folder_is_a_failed_cell(picture):
 
 
 def test_biharmonic_skips_what_would_exhaust_memory(picture, monkeypatch):
-    monkeypatch.setattr(baselines, "BIHARMONIC_LIMIT", 1000)
+    monkeypatch.setattr(images, "BIHARMONIC_LIMIT", 1000)
     result = bench("images clean.png --methods biharmonic --noise 0.5")
     assert "skipped" in result.stdout and "too large" in result.stderr
 

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from restore.cli.main import SUBCOMMANDS, main
-from restore.report.html import previews
+from restore.report.html import page, previews
 from tests.cli.driving import clean, noisy, records, run, save
 
 
@@ -36,7 +36,8 @@ def previewed(page):
 
 
 def test_changed_pictures_get_previews_however_late_they_come(monkeypatch):
-    monkeypatch.setattr(previews, "PREVIEW_LIMIT", 2)
+    monkeypatch.setattr(previews, "PREVIEW_LIMIT", 2)  # which the run asks for
+    assert page.PREVIEW_LIMIT > 4  # so the page shows all that the run kept
     for number in range(7):
         save(f"in/{number}.png", noisy() if number > 3 else clean())
     run("detect in -o out --report run.html")

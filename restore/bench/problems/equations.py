@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restore.bench.problems.vectors import Start, indices, neighbours, repeating
+from restore.bench.problems.objectives import Start, indices, neighbours, repeating
 
 Residual = Callable[[np.ndarray], np.ndarray]
 

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from restore.bench.problems import objectives
-from restore.bench.problems.objectives import Objective
-from restore.bench.problems.vectors import Start, indices, repeating
+from restore.bench.problems.objectives import Objective, Start, indices, repeating
 
 
 @dataclass(frozen=True)

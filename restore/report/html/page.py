@@ -12,9 +12,8 @@ from typing import BinaryIO
 from restore import __version__
 from restore.report.cells import Row, cell, is_number
 from restore.report.html.card import card
-from restore.report.html.markup import notice, picture, text, weight
+from restore.report.html.markup import notice, picture, plain_table, record_table, text, urgency, weight
 from restore.report.html.previews import PREVIEW_LIMIT, Preview
-from restore.report.html.table import plain_table, record_table, urgency
 
 _PAGE_BYTES = 18_000_000
 _TABLE_BYTES = 12_000_000

@@ -17,8 +17,6 @@ class Origin:
     """A telescope's or a detector's exposure, which expects cosmic rays."""
     gain: float | None = None
     """Electrons for each count."""
-    read_noise: float | None = None
-    """In electrons."""
     saturation: float | None = None
     """The count at which a pixel is full."""
     georeferenced: bool = False

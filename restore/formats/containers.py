@@ -7,10 +7,20 @@ from collections.abc import Iterator, Sequence
 from restore.errors import RestoreError
 
 # Words by which pipelines name the arrays that describe a picture: its errors, weights, flags and calibration.
+_ROLES = (
+    r"i?var|(inv)?variance|err|error|uncert|uncertaint(y|ie)|unc|sigma|std|stdd?ev|rms|stat|noise|wht|wgt|weight|wmap"
+    r"|dq|qual|quality|flag|mask|msk|bpm|badpix(el)?|con|ctx|context|coverage|expmap|samp|seg|segmentation|flatfield|psf"
+    r"|wcsdvarr|d2imarr"
+)
 _AUXILIARY = re.compile(
-    r"i?var|(inv)?variances?|err|errors?|uncert|uncertaint(y|ies)|unc|sigma|std|stddev|rms|stat|noise"
-    r"|wht|wgt|weights?|wmap|(pixel|group)?dq|qual|quality|flags?|(cr|bad|pix|bit)?masks?|msk|bpm|badpix"
-    r"|con|ctx|context|coverage|expmap|samp|segmap|segmentation|alpha|flatfield|psf|wcsdvarr|d2imarr"
+    r"(flux|sci|data|image|img?|spec|sky|bkg|obj|pix|pixel|group|bad|cr|bit|inv|read|stat|sys|vel)?"
+    rf"({_ROLES})s?(map|image|img?|cube|array|plane|frame|data)?"
+)
+# These count only as a whole name, since H_ALPHA and SKY_SUBTRACTED are pictures.
+_AUXILIARY_NAMES = re.compile(r"alpha(channel)?|aperture")
+_SECONDARY_NAMES = re.compile(
+    r"(exposure|exptime|time|wave|wavelength|lambda|tilt|area|lat(itude)?|lon(gitude)?|ra|dec|sky|bkg|background)s?"
+    r"(map|image|img|fit|model)?"
 )
 EVERY_ARRAY = "*"
 """As the name of a dataset: all that have the shape of a picture, whatever their role."""
@@ -24,7 +34,13 @@ class NoClearPicture(RestoreError):
 
 def is_auxiliary(name: str) -> bool:
     """Whether an array of this name is a variance, a mask or the like."""
-    return any(_AUXILIARY.fullmatch(word) for word in (name.lower(), *re.findall("[a-z]+", name.lower())))
+    words = re.findall("[a-z]+", name.lower())
+    return any(map(_AUXILIARY.fullmatch, (name.lower(), *words))) or bool(_AUXILIARY_NAMES.fullmatch("".join(words)))
+
+
+def is_secondary(name: str) -> bool:
+    """Whether an array of this name gives coordinates or a background, provided that there is another picture."""
+    return bool(_SECONDARY_NAMES.fullmatch("".join(re.findall("[a-z]+", name.lower()))))
 
 
 def has_picture_shape(shape: Sequence[int]) -> bool:

@@ -30,7 +30,7 @@ def fit(picture: Picture, format: Format) -> tuple[Picture, list[str]]:
     if cause is None and not format.streams:
         picture = picture.loaded()
     parts = picture.parts()
-    notices = [notice for part in parts for notice in part.metadata.notices]
+    notices = [notice for part in parts for notice in part.metadata.cautions + part.metadata.notices]
     if is_copy:
         return picture, list(dict.fromkeys(notices))
     if cause := cause or next(filter(None, (_obstacle_in_values(part, format.holds) for part in parts)), None):
@@ -114,6 +114,8 @@ def _fit_metadata(picture: Picture, format: Format, notices: list[str]) -> Pictu
         is_declarable = picture.samples.dtype.kind in format.holds.nodata_kinds
         if picture.nodata is not None and not math.isnan(picture.nodata) and not is_declarable:
             lost.append(f"that {picture.nodata:.10g} means no data")
+    if picture.format is None and metadata.placement and metadata.placement.writer != format.writer:
+        lost.append(metadata.placement.label)
     if lost:
         notices.append(f"dropped what {format.label} cannot hold: {', '.join(lost)}")
     return replace(picture, metadata=replace(metadata, **dict.fromkeys(dropped)))  # type: ignore[arg-type]

@@ -22,7 +22,7 @@ from restore.formats.library_logs import hushed
 from restore.formats.orientation import as_stored
 from restore.formats.pages import Pages, Samples
 from restore.formats.picture import CannotHold, Header, Input, Picture
-from restore.formats.table import FORMATS, SIGNATURE_BYTES, formats_of, identify, module_of, named_by
+from restore.formats.table import FORMATS, SIGNATURE_BYTES, formats_of, identify, module_of, named_by, refuse_unread
 
 
 @contextlib.contextmanager
@@ -39,7 +39,11 @@ def open_picture(
         file, format = _open(source, name, resources, max_pixels, datasets)
         with _read_errors(name, format):
             picture: Picture = module_of(FORMATS[format].reader).read(file)
-        yield Picture.joined([part.mapped(lambda pages: _guarded(pages, name, format)) for part in picture.parts()])
+
+        def guarded(samples: Samples) -> Samples:
+            return samples.guarded(lambda: _read_errors(name, format)) if isinstance(samples, Pages) else samples
+
+        yield Picture.joined([part.mapped(guarded) for part in picture.parts()])
 
 
 def read_picture(source: Path | bytes, *, name: str | None = None, max_pixels: int | None = None) -> Picture:
@@ -114,29 +118,20 @@ def _open(
             source = source.read_bytes()
         path = None if isinstance(source, bytes) else Path(source)
         stream = io.BytesIO(cast(bytes, source)) if path is None else resources.enter_context(path.open("rb"))
-        return Input(stream, path, resources, max_pixels, tuple(datasets)), _identify(stream)
+        return Input(stream, path, resources, max_pixels, tuple(datasets)), _identify(stream, Path(name).suffix)
 
 
-def _identify(stream: BinaryIO) -> str:
+def _identify(stream: BinaryIO, extension: str) -> str:
     start = stream.read(SIGNATURE_BYTES)
     stream.seek(0)
     if not start:
         raise NoClearPicture("the file is empty.")
+    refuse_unread(start, extension)
     found = identify(start)
     if found and (format := found if found.data == PICTURES else named_by(found.extensions[0])):
         return format.name
     *labels, last = dict.fromkeys(format.label for format in formats_of(PICTURES) if format.signature)
     raise NoClearPicture(f"it is not a {', '.join(labels)} or {last} file. Convert it to one.")
-
-
-def _guarded(samples: Samples, name: str, format: str) -> Samples:
-    """Damage may come to light only when a late page is read."""
-
-    def read(start: int, stop: int) -> np.ndarray:
-        with _read_errors(name, format):
-            return samples[start:stop]
-
-    return Pages(samples.shape, samples.dtype, read) if isinstance(samples, Pages) else samples
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -38,6 +39,15 @@ class Pages:
             return join(pieces)
 
         return cls(shape, dtype, read)
+
+    def guarded(self, guard: Callable[[], AbstractContextManager[None]]) -> Self:
+        """With each read made within `guard()`, since damage may come to light only at a late page."""
+
+        def read(start: int, stop: int) -> np.ndarray:
+            with guard():
+                return self._read(start, stop)
+
+        return type(self)(self.shape, self.dtype, read)
 
     def __len__(self) -> int:
         return self.shape[0]

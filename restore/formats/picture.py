@@ -72,6 +72,10 @@ class Metadata:
     """What another format would lose of `native`, in words for the user."""
     notices: tuple[str, ...] = ()
     """What no output will hold, in sentences for the user."""
+    cautions: tuple[str, ...] = ()
+    """What the user should know of the input, even if only a mask is written."""
+    placement: Any = None
+    """Where the pixels lie on the sky or the earth. Its `writer` can give that to a mask, and its `label` names it."""
     history: str = ""
     """What was done to the samples, for a format that keeps a log."""
     result_name: Callable[[str | None], str] | None = None
@@ -141,12 +145,18 @@ class Picture:
 
     @classmethod
     def plain(cls, samples: Samples, *, like: "Picture | None" = None) -> Self:
-        """A picture of `samples` alone, shown with the orientation and timing of `like`. True becomes 255."""
+        """A picture of `samples` alone, with the orientation, place and timing of `like`. True becomes 255."""
         if samples.dtype == bool:
             samples = mapped(samples, from_bits)
         shown = like.metadata if like is not None else Metadata()
         durations = shown.durations if len(shown.durations or ()) == len(samples) else None
-        metadata = Metadata(orientation=shown.orientation, durations=durations, plays=shown.plays)
+        metadata = Metadata(
+            orientation=shown.orientation,
+            durations=durations,
+            plays=shown.plays,
+            cautions=shown.cautions,
+            placement=shown.placement,
+        )
         return cls(samples, colour_of(samples.shape[3]), metadata=metadata)
 
     def with_samples(self, samples: Samples) -> Self:

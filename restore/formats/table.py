@@ -81,11 +81,18 @@ class Format:
     alpha_is_guessed: bool = False
     also_named: str | None = None
     """A format whose extensions suit this one too."""
+    result: str | None = None
+    """The format of its results, if it is not written itself and PNG or NPY would not do."""
 
 
 def _of_signals(name: str, label: str, extensions: str, signature: bytes | None, module: str, **more: Any) -> Format:
     module = f"signals.{module}"
     return replace(Format(name, label, tuple(extensions.split()), signature, module, module, data=SIGNALS), **more)
+
+
+def _of_sound(name: str, label: str, extensions: str, signature: bytes, **more: Any) -> Format:
+    writer = None if "result" in more else "signals.sound_writer"
+    return _of_signals(name, label, extensions, signature, "sound", writer=writer, streams=True, **more)
 
 
 _TAGS = ("icc_profile", "resolution", "exif", "xmp", "comment")
@@ -94,6 +101,9 @@ _ARRAYS = Capacity((), None, None, _ANY_NUMBER, stacks=True, premultiplied=True)
 _PNM = Capacity(("comment",), _INTEGERS, extra_channels=0, stacks=True, any_range=True)
 _PGM = replace(_PNM, colours=("grey",))
 _PBM = replace(_PGM, dtypes=("uint8",), shades=False, any_range=False)
+_JPEG_2000 = Capacity(("icc_profile", "xmp"), (*_INTEGERS, "int8", "int16"), ("grey", "rgb", "cmyk"))
+_JPEG_XL = Capacity(("exif", "xmp"), (*_INTEGERS, "float16", "float32"))
+_DEEP_FLAC = rb"(ID3.*?)?fLaC.{16}[%s][\x80-\xff]" % re.escape(bytes(range(1, 256, 2)))  # of more than 24 bits
 _FITS = Format(
     "fits",
     "FITS",
@@ -112,8 +122,8 @@ _TABLE = (
         "PNG",
         (".png", ".apng"),
         rb"\x89PNG",
-        "png.reader",
-        "png.writer",
+        "png",
+        "png",
         Capacity((*_TAGS, "durations"), _INTEGERS),
     ),
     Format(
@@ -131,8 +141,8 @@ _TABLE = (
         "JPEG",
         (".jpg", ".jpeg", ".jpe", ".jfif"),
         rb"\xff\xd8\xff",
-        "pillow.jpeg",
-        "pillow.jpeg",
+        "jpeg",
+        "jpeg",
         Capacity(
             _TAGS,
             colours=("grey", "rgb", "cmyk"),
@@ -149,8 +159,8 @@ _TABLE = (
         "BMP",
         (".bmp",),
         rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-        "pillow.bmp",
-        "pillow.bmp",
+        "bmp",
+        "bmp",
         Capacity(("icc_profile", "resolution"), dots_per_inch=(0, float("inf")), grey_profile=False),
     ),
     Format(
@@ -158,8 +168,8 @@ _TABLE = (
         "GIF",
         (".gif",),
         rb"GIF8[79]a",
-        "pillow.gif",
-        "pillow.gif",
+        "gif",
+        "gif",
         Capacity(("comment", "durations"), longest_side=65535, partial_alpha=False),
         on_request=True,
         degrades=True,
@@ -169,11 +179,23 @@ _TABLE = (
         "WebP",
         (".webp",),
         rb"RIFF....WEBP",
-        "pillow.webp",
-        "pillow.webp",
+        "webp",
+        "webp",
         Capacity(("icc_profile", "exif", "xmp", "durations"), longest_side=16383, grey_profile=False),
         on_request=True,
     ),
+    Format("jp2", "JPEG 2000", (".jp2", ".jpf", ".jpx"), rb"\0\0\0\x0cjP  ", "jpeg2000", "jpeg2000", _JPEG_2000),
+    Format(
+        "j2k",
+        "JPEG 2000",
+        (".j2k", ".j2c", ".jpc"),
+        rb"\xff\x4f\xff\x51",
+        "jpeg2000",
+        "jpeg2000",
+        replace(_JPEG_2000, metadata=()),
+    ),
+    Format("jxl", "JPEG XL", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL ", "jpegxl", "jpegxl", _JPEG_XL),
+    Format("avif", "AVIF", (".avif", ".avifs"), rb"....ftyp(....){0,8}avi[fs]", "avif", None),
     Format("pbm", "PBM", (".pbm",), rb"P[14][\s#]", "netpbm", "netpbm", _PBM, also_named="pnm"),
     Format("pgm", "PGM", (".pgm",), rb"P[25][\s#]", "netpbm", "netpbm", _PGM, also_named="pnm"),
     Format("ppm", "PPM", (".ppm",), rb"P[36][\s#]", "netpbm", "netpbm", _PNM, also_named="pnm"),
@@ -202,23 +224,50 @@ _TABLE = (
     ),
     _of_signals("npz", "NPZ", ".npz", rb"PK\x03\x04", "numpy_files", container=True),
     _of_signals(
-        "mat", "MATLAB", ".mat", rb"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "matlab_files", claims=rb"MATLAB", container=True
+        "mat", "MATLAB", ".mat", rb"MATLAB|.{124}(\0\x01IM|\x01\0MI)", "matlab", claims=rb"MATLAB", container=True
     ),
-    _of_signals("hdf5 array", "HDF5", ".h5 .hdf5", None, "matlab_files", writer=None, container=True),
+    _of_signals("hdf5 array", "HDF5", ".h5 .hdf5", None, "matlab", writer=None, container=True),
     _of_signals("mtx", "Matrix Market", ".mtx .mm", rb"(?i)\W*%%matrixmarket", "matrix_market", writer=None),
     _of_signals("csv", "CSV", ".csv", None, "delimited"),
     _of_signals("tsv", "TSV", ".tsv", None, "delimited"),
     _of_signals("txt", "text", ".txt .dat", None, "delimited"),
-    _of_signals("wav", "WAV", ".wav", rb"(RIFF|RIFX|RF64)....WAVE", "sound_files"),
-    _of_signals("flac", "FLAC", ".flac", rb"(ID3.*?)?fLaC", "sound_files"),
-    _of_signals(
-        "other sound",
-        "sound",
-        ".mp3 .ogg .oga .opus .m4a .aac .wma .aif .aiff .au .caf .w64",
-        None,
-        "sound_files",
-        writer=None,
+    _of_sound("wav", "WAV", ".wav .bwf .rf64", rb"(RIFF|RIFX|RF64)....WAVE"),
+    _of_sound("w64", "W64", ".w64", rb"riff.{20}wave"),
+    _of_sound("aiff", "AIFF", ".aiff .aif .aifc", rb"FORM....AIF[FC]"),
+    _of_sound("ogg", "Ogg", ".ogg .oga .opus", rb"OggS", result="wav"),
+    _of_sound("mp3", "MP3", ".mp3", rb"ID3(?!.*fLaC)|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", result="wav"),
+    _of_sound("flac", "FLAC", ".flac", rb"ID3|fLaC"),
+    _of_sound("deep flac", "FLAC", ".flac", _DEEP_FLAC, claims=_DEEP_FLAC, result="wav"),
+)
+
+TO_WAV = "Convert it with: ffmpeg -i FILE -c:a pcm_s24le FILE.wav"
+TO_TIFF = "Develop it with: dcraw_emu -4 -T FILE"
+# What is recognised and not read: what it is, its extensions, its signature, and what to do.
+_UNREAD = (
+    ("a DICOM file", ".dcm .dicom .ima", rb".{128}DICM", "Convert it with: dcm2pnm +on2 FILE FILE.png"),
+    (
+        "a camera's raw file",
+        ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .orf .rw2 .raf .pef .srw .3fr .iiq .x3f",
+        rb"II\*\0....CR|....ftypcrx |FUJIFILMCCD|IIR[OS]|IIU\0|FOVb",
+        TO_TIFF,
     ),
+    ("a PDF document", ".pdf", rb"%PDF-", "Take its pictures out with: pdfimages -png FILE page"),
+    ("a HEIF picture", ".heic .heif", rb"....ftyp(hei[cxms]|mif1)", "Convert it with: heif-convert FILE FILE.png"),
+    (
+        "a sound of a kind that is not read",
+        ".m4a .aac .wma .au .caf .ape .wv",
+        rb"....ftypM4A |caff|\.snd|wvpk",
+        TO_WAV,
+    ),
+    (
+        "a video",
+        ".mp4 .m4v .mov .avi .mkv .webm .mpg .mpeg .wmv .ogv .mts",
+        rb"....(ftyp|moov)|RIFF....AVI |\x1aE\xdf\xa3|\0\0\x01\xba",
+        "Take its frames out with: ffmpeg -i FILE frame%06d.png",
+    ),
+    ("a workbook", ".xlsx .xlsm .xlsb .xls .ods .numbers", rb"PK\x03\x04.*xl/workbook", "Save the sheet as CSV."),
+    ("a Parquet or Arrow table", ".parquet .feather .arrow", rb"PAR1[\x00-\x1f]|ARROW1\0", "Save it as CSV."),
+    ("an EDF recording", "", rb"(0 {7}|\xffBIOSEMI).{160}\d\d\.\d\d\.", "Save its signals as CSV."),
 )
 
 FORMATS = {format.name: format for format in _TABLE}
@@ -265,16 +314,35 @@ def identify(start: bytes, extension: str = "", prefer: str = PICTURES) -> Forma
     `prefer` decides where a file could be either, as a matrix in NumPy's format could.
     """
 
-    def begins_with(pattern: bytes | None) -> bool:
-        return bool(pattern and re.match(pattern, start, re.DOTALL))
+    def rank(format: Format) -> tuple[bool, ...]:
+        return _begins(start, format.claims), format.data == prefer, extension.lower() in format.extensions
 
-    if matching := [format for format in FORMATS.values() if begins_with(format.signature)]:
-        return max(matching, key=lambda format: (begins_with(format.claims), format.data == prefer))
+    if matching := [format for format in FORMATS.values() if _begins(start, format.signature)]:
+        return max(matching, key=rank)
     if named_by(extension, PICTURES):
         return None
     text = decode_text(start)
     is_table = "\0" not in text and _ROW_OF_NUMBERS.search(text)
     return named_by(extension, SIGNALS) or (FORMATS["csv"] if is_table else None)
+
+
+def refuse_unread(start: bytes, extension: str) -> None:
+    """Say how to convert a file of a kind that is recognised and not read. Some pass for a TIFF or a zip archive."""
+    found = identify(start, extension)
+    if (
+        found
+        and found.signature
+        and _begins(start, found.signature)
+        and (found.name not in ("tiff", "npz") or extension_suits(extension, found.name))
+    ):
+        return
+    named = [kind for kind in _UNREAD if extension.lower() in kind[1].split()]
+    for kind, _, _, advice in named or [kind for kind in _UNREAD if _begins(start, kind[2])]:
+        raise RestoreError(f"it is {kind}. {advice}")
+
+
+def _begins(start: bytes, pattern: bytes | None) -> bool:
+    return bool(pattern and re.match(pattern, start, re.DOTALL))
 
 
 def extension_suits(extension: str, format: str) -> bool:
@@ -294,7 +362,7 @@ def result_extension(own: str, format: str, channels: int = 1) -> str:
     if row.data == SIGNALS and row.reader == FORMATS["csv"].reader:
         return own or ".csv"  # a logger's table keeps its extension, whatever that is
     if row.on_request or row.writer is None:
-        format = "vector" if row.data == SIGNALS else "tiff" if channels == 4 else "png"
+        format = row.result or ("vector" if row.data == SIGNALS else "tiff" if channels == 4 else "png")
     return own if extension_suits(own, format) else FORMATS[format].extensions[0]
 
 

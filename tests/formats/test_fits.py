@@ -84,7 +84,8 @@ def test_only_the_picture_and_its_history_and_checksums_change(noise):
     units = fits.ImageHDU(noise((9, 9), "u2"), name="SCI"), fits.ImageHDU(noise((9, 9), "f4"), name="VAR"), table
     source = content_of(fits.PrimaryHDU(), *units, checksum=True)
     content, notices = edited(source, 5, history="mended by é\nEND" + "x" * 200)
-    assert content[:2880] == source[:2880] and content[-4 * 2880 :] == source[-4 * 2880 :] and notices == []
+    assert content[:2880] == source[:2880] and content[-4 * 2880 :] == source[-4 * 2880 :]
+    assert notices == ["passed over VAR (9×9); --dataset names others"]
     with opened(content) as file:
         assert (file[1].verify_checksum(), file[1].verify_datasum()) == (1, 1)
         assert file[1].data[1, 2] == 5 and "".join(file[1].header["HISTORY"]).startswith(r"mended by \xe9\nEND")
@@ -173,3 +174,66 @@ def test_like_extensions_become_one_array_with_a_notice(noise):
     data = noise((2, 8, 9), "u2")
     content, notices = edited(content_of(fits.PrimaryHDU(data[0]), fits.ImageHDU(data[1])), format="npy")
     assert np.array_equal(np.load(io.BytesIO(content)), data) and "the FITS header" in notices[0]
+
+
+@pytest.mark.parametrize(
+    "name", ["FLUXERR", "ERRS", "RMSMAP", "WEIGHTMAP", "SKYVAR", "MASKIMG", "VAR_POISSON", "ALPHA", "WAVELENGTH", "SKY"]
+)
+def test_an_extension_that_describes_the_picture_is_passed_over_and_named(noise, name):
+    pictures = ["H_ALPHA", "SKY_SUBTRACTED", "CONTINUUM", "STATION"]
+    source = content_of(fits.PrimaryHDU(), *(fits.ImageHDU(noise((8, 9)), name=each) for each in [name, *pictures]))
+    assert [part.name for part in read_picture(source).parts()] == pictures
+    assert [f"passed over {name} (8×9)" in notice for notice in edited(source)[1]] == [True]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_picture"),
+    [((70, 8, 9), (70, 31), False), ((80, 90), (200, 6), False), ((70, 8, 9), (8, 9), True), ((8, 9), (20, 30), True)],
+)
+def test_an_unnamed_log_of_times_and_pointings_is_no_picture(noise, first, second, is_picture):
+    source = content_of(fits.PrimaryHDU(noise(first, "f4")), fits.ImageHDU(noise(second, "f8")))
+    assert bool(read_picture(source).further) == is_picture
+
+
+def test_frames_in_a_table_are_named(noise, rewrite):
+    table = fits.BinTableHDU.from_columns([fits.Column("FLUX", "72E", dim="(9,8)", array=noise((3, 8, 9), "f4"))])
+    with pytest.raises(NoClearPicture, match=r"FLUX.*not examined"):
+        probe(content_of(fits.PrimaryHDU(), table, fits.ImageHDU(noise((8, 9)), name="APERTURE")))
+    picture = read_picture(content_of(fits.PrimaryHDU(noise((8, 9))), table))
+    assert "FLUX" in rewrite(Picture.plain(picture.samples > 0, like=picture), "png")[1][0]
+
+
+@pytest.mark.parametrize(("at", "datasum"), [(2890, 0), (75, 1)], ids=["samples", "header"])
+def test_a_failing_checksum_is_reported_and_goes_on_failing(noise, at, datasum):
+    source = bytearray(content_of(fits.PrimaryHDU(noise((8, 9))), checksum=True))
+    source[at] ^= 1
+    content, notices = edited(bytes(source), 7, "mended")
+    assert "checksum of PRIMARY fails" in notices[0]
+    assert (opened(content)[0].verify_checksum(), opened(content)[0].verify_datasum()) == (0, datasum)
+
+
+@pytest.mark.parametrize(
+    ("primary", "own", "expected"),
+    [
+        ({}, {}, (False, None, None)),
+        ({"EXPTIME": 9, "GAIN": 1.0}, {"GAIN": 2.5, "SATURATE": 60000}, (True, 2.5, 60000)),
+        ({"INSTRUME": "cmos", "GAIN": 139, "EGAIN": 0.9}, {}, (True, 0.9, None)),
+        ({"EXPTIME": 9, "CCDGAIN": 2, "NCOMBINE": 5}, {"BUNIT": "ELECTRONS"}, (False, 1, None)),
+        ({"EXPTIME": 9, "CCDGAIN": 2}, {"BUNIT": "ELECTRONS/S"}, (True, None, None)),
+        ({"TELESCOP": "dish", "GAIN": "high"}, {"BUNIT": "Jy/beam"}, (False, None, None)),
+    ],
+)
+def test_the_headers_tell_of_the_exposure(noise, primary, own, expected):
+    units = fits.PrimaryHDU(header=fits.Header(primary)), fits.ImageHDU(noise((8, 9)), fits.Header(own))
+    origin = read_picture(content_of(*units)).origin
+    assert (origin.exposure, origin.gain, origin.saturation) == expected
+
+
+def test_a_mask_keeps_the_world_coordinates_and_their_axes(noise, rewrite):
+    cards = {"CTYPE1": "RA---TAN-SIP", "CRVAL1": 10.5, "CD1_2": 1e-4, "A_0_2": 1e-7, "CRVAL4": 3.0, "RADESYS": "ICRS"}
+    picture = read_picture(
+        content_of(fits.PrimaryHDU(noise((1, 2, 8, 9), "u2"), fits.Header(cards | {"BUNIT": "adu"})))
+    )
+    (mask,) = opened(rewrite(Picture.plain(picture.samples > 0, like=picture), "fits")[0])
+    assert {key: mask.header[key] for key in cards} == cards and "BUNIT" not in mask.header
+    assert mask.data.shape == (1, 2, 8, 9) and mask.data.dtype == np.uint8

@@ -206,7 +206,7 @@ def test_a_master_file_may_list_more_blocks_than_were_recorded_but_lack_none():
         return make("a.h5", links | {f"entry/instrument/detector/detectorSpecific/{k}": v for k, v in settings.items()})
 
     make("raw.h5", {"x": FRAMES}), make("more.h5", {"x": FRAMES})
-    assert "data_000002 on" in read_picture(master("raw.h5", "gone.h5", nimages=5)).metadata.notices[0]
+    assert "data_000002 on" in read_picture(master("raw.h5", "gone.h5", nimages=5)).metadata.cautions[0]
     for names, settings in [
         (("raw.h5", "gone.h5", "more.h5"), {}),
         (("raw.h5", "gone.h5"), {"nimages": 5, "ntrigger": 2}),

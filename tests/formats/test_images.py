@@ -16,6 +16,7 @@ from restore.errors import RestoreError
 from restore.formats.images import check_writable, probe, read_picture, write_picture
 from restore.formats.orientation import aligned_samples
 from restore.formats.picture import Picture
+from restore.formats.signals.read import read_array
 from restore.formats.table import format_for_extension, result_extension
 
 FORMATS = ["png", "tiff", "jpeg", "bmp", "gif", "webp", "ppm", "npy", "fits", "fits.gz", "hdf5"]
@@ -218,10 +219,31 @@ def test_the_light_modules_import_nothing_heavy():
 def test_no_format_changes_the_whole_process():
     script = """if True:
         import importlib, pkgutil, warnings
-        import astropy.io.fits, h5py, imagecodecs, tifffile, PIL.Image, restore.formats
+        import astropy.io.fits, h5py, imagecodecs, scipy.io, tifffile, PIL.Image, restore.formats
         before = list(warnings.filters), PIL.Image.MAX_IMAGE_PIXELS
         for module in pkgutil.walk_packages(restore.formats.__path__, "restore.formats."):
             importlib.import_module(module.name)
         assert (warnings.filters, PIL.Image.MAX_IMAGE_PIXELS) == before
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "advice"),
+    [
+        ("IM0001", bytes(128) + b"DICM" + bytes(99), "DICOM.*dcm2pnm"),
+        ("a.NEF", b"MM\0*" + bytes(99), "raw file.*dcraw"),
+        ("a", b"II*\0\x10\0\0\0CR\2\0", "raw file.*dcraw"),
+        ("a.png", b"%PDF-1.4\n1 0 obj\n", "PDF.*pdfimages"),
+        ("-", b"\0\0\0\x18ftypmp42", "video.*ffmpeg"),
+        ("a.m4a", b"\0\0\0\x18ftypmp42", "sound.*ffmpeg"),
+        ("a.xlsx", b"PK\3\4" + bytes(99), "workbook.*CSV"),
+        ("a.csv", b"PAR1\x15\4", "Parquet.*CSV"),
+        ("a.edf", b"0".ljust(168) + b"24.12.2021.00.00", "EDF.*CSV"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_of_a_kind_that_is_not_read_is_told_how_to_convert(name, content, advice):
+    for read in (read_picture, read_array):
+        with pytest.raises(RestoreError, match=advice):
+            read(content, name=name)

@@ -9,6 +9,7 @@ from PIL import Image, ImageSequence
 
 from restore.errors import RestoreError
 from restore.formats.images import probe, read_picture
+from restore.formats.picture import Picture
 from restore.formats.tiff import writer
 from tests.cli.driving import run
 
@@ -304,3 +305,36 @@ def test_a_lerc_mask_is_kept(noise, rewrite, dtype):
     samples, mask = imagecodecs.lerc_decode(content[page.dataoffsets[0] :][: page.databytecounts[0]], masks=True)
     assert np.array_equal(mask, valid) and np.array_equal(samples[valid], data[valid])
     assert "no data" in rewrite(source, "npy")[1][0]
+
+
+GEOTAGS = [(33550, "d", 3, (30.0, 30.0, 0.0)), (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0))]
+
+
+@pytest.mark.parametrize("bits", [8, 4, 1])
+def test_a_map_keeps_its_class_codes(noise, rewrite, bits):
+    codes, table = noise((16, 24)) >> 8 - bits, noise((3, 256), "u2")
+    source = tiff(codes, colormap=table, photometric="palette", bitspersample=bits, extratags=GEOTAGS)
+    origin, page = read_picture(source).origin, opened(rewrite(source, "tiff")[0]).pages.first
+    assert origin.georeferenced and origin.palette
+    assert np.array_equal(page.asarray(), codes) and np.array_equal(page.colormap[:, : 2**bits], table[:, : 2**bits])
+
+
+def test_a_mask_page_marks_no_data_and_is_kept(noise, rewrite):
+    data, valid = noise((2, 16, 24, 3)), noise((16, 24), bool)
+    mask = {"subfiletype": 4, "photometric": "mask"}
+    source = pages((data[0], {}), (data[0, ::2, ::2], {"subfiletype": 1}), (valid, mask), (data[1], {}))
+    absent = read_picture(source).absent
+    assert (absent[0] == ~valid[..., None]).all() and not absent[1].any()
+    first, kept, second = opened(rewrite(source, "tiff")[0]).pages
+    assert kept.is_mask and np.array_equal(kept.asarray(), valid)
+    assert np.array_equal([first.asarray(), second.asarray()], data)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_map_s_mask_keeps_its_place(noise, rewrite, order):
+    source = read_picture(tiff(noise((16, 24)), extratags=[*GEOTAGS, (42113, "s", 0, "0")], byteorder=order))
+    mask = Picture.plain(source.samples > 9, like=source)
+    content, notices = rewrite(mask, "tiff")
+    tags = opened(content).pages.first.tags
+    assert [tags.valueof(code) for code, *_ in GEOTAGS] == [tag[3] for tag in GEOTAGS] and 42113 not in tags
+    assert not notices and "GeoTIFF" in rewrite(mask, "png")[1][0]

@@ -12,7 +12,7 @@ import math
 import shutil
 import tempfile
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, BinaryIO, NamedTuple, Self, cast
@@ -260,18 +260,33 @@ def sum_of(stream: BinaryIO, start: int, stop: int) -> int:
     return _folded(sum(_sum(stream.read(min(_PIECE, stop - at))) for at in range(start, stop, _PIECE)))
 
 
-def signed(cards: Cards, data_sum: int) -> Cards:
-    """With whichever of the two cards it has brought up to date."""
-    if "DATASUM" in cards:
+def failing_sums(stream: BinaryIO, unit: Unit) -> list[str]:
+    """Those of its DATASUM and CHECKSUM cards that do not hold. A blank one claims nothing."""
+    stated = {
+        keyword: text for keyword in ("DATASUM", "CHECKSUM") if (text := str(unit.cards.get(keyword, "")).strip())
+    }
+    if not stated:
+        return []
+    data_sum = sum_of(stream, unit.data_start, padded(unit.data_end))
+    holds = {
+        "DATASUM": stated.get("DATASUM", "").lstrip("0") == str(data_sum).lstrip("0"),
+        "CHECKSUM": _folded(data_sum + sum_of(stream, unit.start, unit.data_start)) == _ALL_ONES,
+    }
+    return [keyword for keyword in stated if not holds[keyword]]
+
+
+def signed(cards: Cards, data_sum: int, failing: Sequence[str]) -> Cards:
+    """With whichever of the two cards it has brought up to date. A card that failed must go on failing."""
+    if "DATASUM" in cards and "DATASUM" not in failing:
         cards = cards.setting("DATASUM", str(data_sum))
-    if "CHECKSUM" not in cards:
+    if "CHECKSUM" not in cards or "CHECKSUM" in failing:
         return cards
     cards = cards.setting("CHECKSUM", "0" * 16)
     return cards.setting("CHECKSUM", _as_text(_ALL_ONES - _folded(data_sum + _sum(cards.encoded()))))
 
 
 def _sum(content: bytes) -> int:
-    return int(np.frombuffer(content, ">u4").sum(dtype=np.uint64))
+    return int(np.frombuffer(content + bytes(-len(content) % 4), ">u4").sum(dtype=np.uint64))
 
 
 def _folded(total: int) -> int:

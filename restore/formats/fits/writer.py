@@ -7,13 +7,14 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import BinaryIO, cast
 
 import numpy as np
 from astropy.io import fits
 
-from restore.formats.fits.reader import FitsDetails
+import restore
+from restore.formats.fits.reader import FitsDetails, SkyPlacement
 from restore.formats.fits.units import (
     STORED_TYPES,
     Cards,
@@ -58,9 +59,9 @@ def _packing(stream: BinaryIO) -> Iterator[BinaryIO]:
 def _copy(picture: Picture, stream: BinaryIO) -> list[str]:
     source, copied, notices = picture.metadata.native.file.stream, 0, []
     for part in picture.parts():
-        unit = part.metadata.native.unit
+        _, unit, failing = part.metadata.native
         _copy_bytes(source, copied, unit.start, stream)
-        start, cards = stream.tell(), unit.cards.noting("HISTORY", part.metadata.history)
+        start, cards = stream.tell(), unit.cards.noting("HISTORY", _history(part))
         if unit.is_tiled:
             cards = _write_tiles(unit, cards, _renewed_planes(part), stream)
             if _is_lossy(unit):
@@ -69,10 +70,14 @@ def _copy(picture: Picture, stream: BinaryIO) -> list[str]:
                 )
         else:
             _write_planes(cards, _renewed_planes(part), stream)
-        _finish(cards, start, stream)
+        _finish(cards, start, stream, failing)
         copied = padded(unit.data_end)
     _copy_bytes(source, copied, source.seek(0, io.SEEK_END), stream)
     return notices[:1]
+
+
+def _history(picture: Picture) -> str:
+    return picture.metadata.history and f"restore {restore.__version__} {picture.metadata.history}"
 
 
 def _copy_bytes(source: BinaryIO, start: int, stop: int, stream: BinaryIO) -> None:
@@ -82,7 +87,7 @@ def _copy_bytes(source: BinaryIO, start: int, stop: int, stream: BinaryIO) -> No
 
 def _renewed_planes(picture: Picture) -> Iterator[np.ndarray]:
     """The numbers to store. A sample that has kept its value keeps its very number."""
-    file, unit = picture.metadata.native
+    file, unit, _ = picture.metadata.native
     scaling, done = Scaling.of_unit(unit), 0
     for values in _planes(picture.samples):
         numbers = scaling.numbers(values)
@@ -106,13 +111,14 @@ def _create(picture: Picture, stream: BinaryIO) -> list[str]:
             if samples is None:
                 continue
             start, scaling = stream.tell(), Scaling.of_type(samples.dtype, None if name else part.nodata)
-            cards = _new_cards(samples.shape, scaling, is_primary=not start)
+            placement = part.metadata.placement if isinstance(part.metadata.placement, SkyPlacement) else None
+            cards = _new_cards(samples.shape, scaling, placement, is_primary=not start)
             if name:
                 cards = cards.setting("EXTNAME", name)
             else:
                 cards = cards.setting("CTYPE3", "RGB") if part.colour == "rgb" else cards
                 cards = cards.noting("COMMENT", decode_text(part.metadata.comment or b""))
-                cards = cards.noting("HISTORY", part.metadata.history)
+                cards = cards.noting("HISTORY", _history(part))
             _write_planes(cards, map(scaling.numbers, _planes(samples)), stream)
             _finish(cards, start, stream)
     notices = ["the channels became the planes of a cube"] * any(
@@ -121,9 +127,11 @@ def _create(picture: Picture, stream: BinaryIO) -> list[str]:
     return notices + ["the alpha channel became the extension ALPHA"] * any(p.extra_channels for p in picture.parts())
 
 
-def _new_cards(shape: tuple[int, ...], scaling: Scaling, *, is_primary: bool) -> Cards:
+def _new_cards(shape: tuple[int, ...], scaling: Scaling, placement: SkyPlacement | None, *, is_primary: bool) -> Cards:
     pages, height, width, channels = shape
     axes = [width, height, *(length for length in (channels, pages) if length > 1)]
+    if placement is not None and math.prod(placement.shape) == math.prod(shape):
+        axes = list(reversed(placement.shape))  # which the coordinates count
     values: dict[str, object] = {"SIMPLE": True} if is_primary else {"XTENSION": "IMAGE"}
     values["BITPIX"] = next(bitpix for bitpix, stored in STORED_TYPES.items() if scaling.stored == stored)
     values |= {"NAXIS": len(axes)} | {f"NAXIS{number}": length for number, length in enumerate(axes, 1)}
@@ -133,7 +141,7 @@ def _new_cards(shape: tuple[int, ...], scaling: Scaling, *, is_primary: bool) ->
     cards = Cards()
     for keyword, value in values.items():
         cards = cards.setting(keyword, value)
-    return cards
+    return cards if placement is None else Cards(cards.images + placement.cards.images)
 
 
 def _write_planes(cards: Cards, groups: Iterable[np.ndarray], stream: BinaryIO) -> None:
@@ -142,12 +150,12 @@ def _write_planes(cards: Cards, groups: Iterable[np.ndarray], stream: BinaryIO) 
         stream.write(np.ascontiguousarray(planes, planes.dtype.newbyteorder(">")).data)
 
 
-def _finish(cards: Cards, start: int, stream: BinaryIO) -> None:
+def _finish(cards: Cards, start: int, stream: BinaryIO, failing: Sequence[str] = ()) -> None:
     """Pad the unit that begins at `start`, and write its header, now that the checksums can be known."""
     end = stream.seek(0, io.SEEK_END)
     end += stream.write(bytes(padded(end) - end))
     if "CHECKSUM" in cards or "DATASUM" in cards:
-        cards = signed(cards, sum_of(stream, start + len(cards.encoded()), end))
+        cards = signed(cards, sum_of(stream, start + len(cards.encoded()), end), failing)
     stream.seek(start)
     stream.write(cards.encoded())
     stream.seek(end)

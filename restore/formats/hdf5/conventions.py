@@ -13,7 +13,15 @@ import h5py
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.formats.containers import EVERY_ARRAY, NoClearPicture, described, has_picture_shape, is_auxiliary, listed
+from restore.formats.containers import (
+    EVERY_ARRAY,
+    NoClearPicture,
+    described,
+    has_picture_shape,
+    is_auxiliary,
+    is_secondary,
+    listed,
+)
 from restore.formats.hdf5.sources import BrokenSource, Sources, has_gaps, links_in
 from restore.formats.picture import Colour
 
@@ -159,9 +167,10 @@ def _detector_data(tree: Tree) -> Iterator[str]:
     return (f"{path}/data" for path, group in groups if _text(group, "NX_class") == "NXdetector")
 
 
-def _any_picture(tree: Tree) -> Iterator[str]:
-    pictures = (path for path, item in tree.items.items() if _is_picture(item))
-    return (path for path in pictures if not is_auxiliary(posixpath.basename(path)))
+def _any_picture(tree: Tree) -> list[str]:
+    names = {path: posixpath.basename(path) for path, item in tree.items.items() if _is_picture(item)}
+    pictures = [path for path, name in names.items() if not is_auxiliary(name)]
+    return [path for path in pictures if not is_secondary(names[path])] or pictures
 
 
 _CONVENTIONS: tuple[Callable[[Tree], Iterable[str]], ...] = (

@@ -124,7 +124,7 @@ class _Reader:
             metadata=Metadata(
                 native=Hdf5Details(self._stream, self._file, stack, stores[0]),
                 native_names=lost,
-                notices=(*self._tree.notices, *[notice] * may_be_colour),
+                cautions=(*self._tree.notices, *[notice] * may_be_colour),
             ),
         )
 

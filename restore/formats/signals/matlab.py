@@ -1,19 +1,45 @@
-"""MATLAB's .mat files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+"""MATLAB's .mat files. Version 7.3 is HDF5, so arrays in other HDF5 files are read here too."""
 
 import io
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from restore.formats.signals.matlab_classic import read_classic as read_classic
-from restore.formats.signals.matlab_classic import with_classic_array
+from restore.formats.signals import delimited
+from restore.formats.signals.matlab_classic import read_classic, with_classic_array
+from restore.formats.signals.read import Loaded, SignalInput
 from restore.formats.signals.variables import Shape, check_fits, pick
 
+_MATLAB_NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 _ITEM_BYTES = {"double": 8, "single": 4, "logical": 1, "sparse": 0}
 _ITEM_BYTES |= {f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
-def is_hdf5(start: bytes) -> bool:
+def read(file: SignalInput) -> Loaded:
+    start, is_hdf5 = file.start, _is_hdf5(file.start)
+    if not (is_hdf5 or start[124:128] in (b"\0\1IM", b"\1\0MI") or (0 in start[2:4] and 0 in start[:2])):
+        return delimited.read(file)  # from `save -ascii`
+    values, name = (_read_hdf5 if is_hdf5 else read_classic)(file.stream, file.variable, file.max_bytes)
+    return Loaded(values, ".mat", name)
+
+
+def write(loaded: Loaded, stream: BinaryIO, extension: str) -> None:
+    """The file that the array came from keeps its other variables. In a new one, a vector becomes a column."""
+    if loaded.extension == ".mat" and loaded.container is not None:
+        stream.write(with_array(loaded.container_bytes(), str(loaded.variable), loaded.values))
+        return
+    from scipy.io import savemat
+
+    names, encoded = re.split("[./]", loaded.variable or ""), io.BytesIO()  # it seeks, which a pipe cannot
+    nested: Any = loaded.as_array()
+    for name in reversed(names if all(map(_MATLAB_NAME.fullmatch, names)) else ["x"]):
+        nested = {name: nested}
+    savemat(encoded, nested, oned_as="column", long_field_names=True)
+    stream.write(encoded.getbuffer())
+
+
+def _is_hdf5(start: bytes) -> bool:
     return b"\x89HDF\r\n\x1a\n" in (start[:8], start[512:520])
 
 
@@ -21,7 +47,7 @@ def with_array(content: bytes, path: str, values: np.ndarray) -> bytes:
     """The file with one array replaced, and its other variables as they were."""
     return (
         _hdf5_with_array(io.BytesIO(content), path, values)
-        if is_hdf5(content)
+        if _is_hdf5(content)
         else with_classic_array(content, path, values)
     )
 
@@ -36,7 +62,7 @@ def _hdf5_with_array(stream: io.BytesIO, path: str, values: np.ndarray) -> bytes
     return stream.getvalue()
 
 
-def read_hdf5(stream: BinaryIO, wanted: str | None, max_bytes: float) -> tuple[Any, str]:
+def _read_hdf5(stream: BinaryIO, wanted: str | None, max_bytes: float) -> tuple[Any, str]:
     """MATLAB stores arrays by columns, so HDF5 shows them transposed. Other HDF5 files are read as they are."""
     import h5py
 

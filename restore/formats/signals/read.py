@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -12,20 +13,22 @@ import numpy as np
 
 from restore.data import SIGNALS
 from restore.errors import RestoreError
+from restore.formats.pages import Pages
 from restore.formats.signals.variables import check_fits, describe
-from restore.formats.table import FORMATS, SIGNATURE_BYTES, Format, identify, module_of, named_by
+from restore.formats.table import FORMATS, SIGNATURE_BYTES, Format, identify, module_of, named_by, refuse_unread
 
 if TYPE_CHECKING:
     from restore.formats.signals.sound import Sound
     from restore.formats.signals.table import Table
 
 _VECTOR_BYTES = 64  # for each row or column of a sparse matrix: the few vectors that any solver keeps
+_SOUND_BYTES = 32  # for each sample of a sound that is worked on whole
 _TEXT_OVERHEAD = 4  # bytes of memory for each byte of a table
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """`values` is an array or a SciPy sparse matrix. `extension` names the format."""
+    """`values` is an array, a SciPy sparse matrix, or a sound's `Pages`. `extension` names the format."""
 
     values: Any
     extension: str
@@ -36,6 +39,11 @@ class Loaded:
     """The file that holds `variable`, whose other arrays a writer of the same format keeps."""
     converts: bool = False
     """For a writer: the user named another format, so a table's delimiter must suit that."""
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the file."""
+        return list(self.table.notices if self.table else self.sound.notices if self.sound else ())
 
     def as_array(self) -> np.ndarray:
         """A table of one row or column is a vector."""
@@ -70,6 +78,7 @@ def read_array(
     with_gaps: bool = False,
     with_empty_lines: bool = True,
     dense: bool = False,
+    lazy: bool = False,
     max_bytes: float = math.inf,
     max_samples: int | None = None,
 ) -> Loaded:
@@ -80,6 +89,7 @@ def read_array(
         with_gaps: Let a table have missing samples.
         with_empty_lines: Let an empty line be one.
         dense: Give an array even for a sparse matrix.
+        lazy: Give a sound as `Pages`, which read it a stretch at a time.
         max_bytes: Refuse, before reading it, what needs more memory.
         max_samples: Refuse an array of more values.
     """
@@ -102,7 +112,15 @@ def read_array(
         if dense and hasattr(values, "toarray"):
             check_fits(values.shape, values.dtype.itemsize, max_bytes)
             values = values.toarray()
+        if isinstance(values, Pages):
+            values = values.guarded(partial(_explained, name)) if lazy else _whole(values, max_bytes)
         return replace(loaded, values=values, container=None if loaded.variable is None else source)
+
+
+def _whole(samples: Pages, max_bytes: float) -> np.ndarray:
+    if _SOUND_BYTES * samples.size > max_bytes:
+        raise RestoreError(f"its {len(samples):,} samples are too many for the memory that is free. Cut it into parts.")
+    return samples[:]
 
 
 @contextlib.contextmanager
@@ -128,6 +146,7 @@ def _format_of(start: bytes, extension: str) -> Format:
     """Whatever is nothing else is read as text."""
     if not start:
         raise RestoreError("it is empty.")
+    refuse_unread(start, extension)
     found = identify(start, extension, SIGNALS)
     if found is None or found.data == SIGNALS:
         return found or named_by(extension, SIGNALS) or FORMATS["csv"]

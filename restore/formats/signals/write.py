@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from restore.data import SIGNALS
+from restore.formats.pages import Pages
 from restore.formats.signals.read import Loaded
 from restore.formats.table import FORMATS, format_for_extension, module_of
 
@@ -21,6 +22,8 @@ def write_result(stream: BinaryIO, result: Loaded, extension: str, *, convert: b
     """Returns notices of what was lost. With `convert`, a table's delimiter must suit the extension."""
     check_holds(result, extension)
     format = FORMATS[format_for_extension(extension, SIGNALS)]
+    if isinstance(result.values, Pages) and not format.streams:
+        result = replace(result, values=result.values[:])
     return module_of(format.writer).write(replace(result, converts=convert), stream, format.extensions[0]) or []
 
 

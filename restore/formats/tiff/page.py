@@ -10,6 +10,8 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage
 from restore.errors import RestoreError
 from restore.formats.orientation import as_stored
 from restore.formats.picture import Colour
+from restore.formats.table import TO_TIFF
+from restore.formats.tiff.tags import GEOREFERENCING
 
 _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.MINISWHITE: ("grey", 1),
@@ -20,6 +22,7 @@ _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
     PHOTOMETRIC.CIELAB: ("lab", 3),
 }
+_OF_A_MAP = (*GEOREFERENCING, 42112, 42113)  # with GDAL's metadata and no-data
 JPEG_SCHEMES = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _DEFINE_TABLES, _START_OF_SCAN = 0xDB, 0xDA
 # Along the anti-diagonals, in alternating directions.
@@ -34,7 +37,8 @@ def colour_model(page: TiffPage) -> tuple[Colour, int]:
         return "grey", 1
     if page.photometric not in _COLOURS:
         name = getattr(page.photometric, "name", page.photometric)
-        raise RestoreError(f"its colour model ({name}) is not supported. Convert it to grey or RGB first.")
+        advice = TO_TIFF if name in ("CFA", "LINEAR_RAW") else "Convert it to grey or RGB first."
+        raise RestoreError(f"its colour model ({name}) is not supported. {advice}")
     colour, channels = _COLOURS[page.photometric]
     is_multispectral = colour == "grey" and page.samplesperpixel > 1 and not any(page.extrasamples)
     if is_multispectral or page.samplesperpixel < channels:
@@ -51,9 +55,20 @@ def is_palette(page: TiffPage) -> bool:
 
 
 def has_lookup_table(page: TiffPage) -> bool:
-    """In ImageJ's and OME's files the indices are the measurements, and a palette is only a way to show them."""
+    """Whether the indices are the data, and a palette is only a way to show them: ImageJ's and OME's measurements,
+    and a map's class codes."""
     first = page.parent.pages.first
-    return page.photometric == PHOTOMETRIC.PALETTE and bits_of(page) >= 8 and (first.is_imagej or first.is_ome)
+    is_measured = bits_of(page) >= 8 and (first.is_imagej or first.is_ome)
+    return page.photometric == PHOTOMETRIC.PALETTE and (is_measured or any(code in first.tags for code in _OF_A_MAP))
+
+
+def is_georeferenced(page: TiffPage) -> bool:
+    return any(code in page.parent.pages.first.tags for code in GEOREFERENCING)
+
+
+def is_stretched(page: TiffPage) -> bool:
+    """Whether it has so few bits that they become 8 exactly."""
+    return bits_of(page) in (1, 2, 4) and page.photometric != PHOTOMETRIC.PALETTE
 
 
 def is_min_white(page: TiffPage) -> bool:
@@ -112,7 +127,7 @@ def normalised(pixels: np.ndarray, page: TiffPage) -> np.ndarray:
     colour, channels = colour_model(page)
     if is_min_white(page):
         invert(pixels[..., :channels], bits_of(page))
-    if bits_of(page) in (1, 2, 4):
+    if is_stretched(page):
         pixels *= 255 // (2 ** bits_of(page) - 1)
     if colour == "lab":
         recentre_chroma(pixels)
@@ -121,7 +136,8 @@ def normalised(pixels: np.ndarray, page: TiffPage) -> np.ndarray:
 
 def packed_bits(page: TiffPage) -> int | None:
     dtype, bits = dtype_of(page), bits_of(page)
-    return bits if dtype.kind == "u" and bits not in (1, 2, 4, 8 * dtype.itemsize) and not is_palette(page) else None
+    is_packed = dtype.kind == "u" and bits not in (1, 2, 4, 8 * dtype.itemsize)
+    return bits if is_packed and page.photometric != PHOTOMETRIC.PALETTE else None
 
 
 def quantization_of(page: TiffPage, stream: BinaryIO) -> list[np.ndarray] | None:

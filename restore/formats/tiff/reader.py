@@ -5,12 +5,13 @@ from functools import lru_cache, partial
 from typing import cast
 
 import numpy as np
-from tifffile import EXTRASAMPLE, PLANARCONFIG, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
 from restore.errors import RestoreError
 from restore.formats.exif import Layout, read_directory
 from restore.formats.pages import Pages, Samples, join, page_groups
 from restore.formats.picture import Header, Input, Picture, read_array, split_alpha
+from restore.formats.table import TO_TIFF
 from restore.formats.tiff.holes import blank_value, declared_nodata, has_holes, holes_of
 from restore.formats.tiff.page import (
     JPEG_SCHEMES,
@@ -19,14 +20,17 @@ from restore.formats.tiff.page import (
     dtype_of,
     extra_channels,
     has_lookup_table,
+    is_georeferenced,
     is_min_white,
     is_palette,
+    is_stretched,
     normalised,
     packed_bits,
     quantization_of,
     stored_pixels,
 )
 from restore.formats.tiff.tags import FAX_SCHEMES, PageDetails, TiffDetails, is_one_of_set, lasting_tags, metadata_of
+from restore.origin import Origin
 
 _LONGEST_PADDING = 16  # bytes with which writers align what follows the samples
 
@@ -58,8 +62,10 @@ class _Reader:
         opened = TiffFile(file.stream, name="picture.tif", offset=0, is_ome=False, is_scanimage=False)
         self._file = file.resources.enter_context(opened)
         self._notices: list[str] = []
+        self._masks: dict[int, int] = {}  # the directory of each page's mask
         self.runs = self._find_runs()
-        self._kept = [index for run in self.runs for index in run.directories]
+        pages = (index for run in self.runs for index in run.directories)
+        self._kept = [at for index in pages for at in (index, self._masks.get(index)) if at is not None]
         self.header = Header.joined([_header(run) for run in self.runs])
         self._directory = lru_cache(1)(self._decode_page)  # for the alpha channel, and for the pages of a volume
 
@@ -68,13 +74,13 @@ class _Reader:
         shape = header.pages, header.height, header.width, header.channels + header.extra_channels
         samples, alpha = split_alpha(Pages(shape, header.dtype, partial(self._decode, run)), header.channels)
         details, dropped = self._details(run)
-        has_absent = any(page.holes for page in details.pages)
+        has_absent = any(page.holes or page.masked for page in details.pages)
         return Picture(
             samples,
             colour_model(first)[0],
             alpha,
             premultiplied=first.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,),
-            bilevel=first.bitspersample == 1 and shape[-1] == 1 and not is_palette(first),
+            bilevel=first.bitspersample == 1 and shape[-1] == 1 and is_stretched(first),
             negated=is_min_white(first) and header.dtype.kind == "u" and first.compression not in FAX_SCHEMES,
             declared_range=_declared_range(first, samples),
             nodata=declared_nodata(first) if _is_as_stored(first) else None,
@@ -82,6 +88,7 @@ class _Reader:
             format="tiff",
             lossy=first.compression in JPEG_SCHEMES,
             quantization=quantization_of(first, self._stream),
+            origin=Origin(georeferenced=is_georeferenced(first), palette=_has_classes(first)),
             metadata=metadata_of(details, self._notices + dropped),
         )
 
@@ -101,7 +108,10 @@ class _Reader:
                 page = self._page(index)
                 is_main = page.shape == first.shape if is_fallback else not (page.is_reduced or page.is_mask)
                 if not (is_main or keeps_all):
-                    dropped += 1
+                    if runs and _is_mask_of(page, runs[-1].first) and runs[-1].directories[-1] not in self._masks:
+                        self._masks[runs[-1].directories[-1]] = index
+                    else:
+                        dropped += 1
                     continue
                 if (kind := _kind(page)) != last_kind:
                     runs.append(_Run(page))
@@ -110,18 +120,14 @@ class _Reader:
             if runs:
                 break
             if first.subifds:
-                raise RestoreError(
-                    "it holds only a preview where a TIFF has its picture. Develop a raw file to TIFF first."
-                )
+                raise RestoreError(f"it holds only a preview, as a camera's raw file does. {TO_TIFF}")
         runs[0].unlisted = self._unlisted_stack(runs[0])
         if runs[0].unlisted and len(runs) > 1:
             raise RestoreError(
                 f"it declares a stack of {runs[0].unlisted} pages, but its pages differ. Split it with tiffsplit."
             )
         if dropped:
-            self._notices.append(
-                f"{dropped} thumbnail, pyramid or mask page{'s were' if dropped > 1 else ' was'} dropped"
-            )
+            self._notices.append(f"{dropped} thumbnail or pyramid page{'s were' if dropped > 1 else ' was'} dropped")
         if any(_header(run).extra_channels > sum(map(bool, run.first.extrasamples)) for run in runs):
             self._notices.append("the channels after the colour channels were copied, not restored")
         return runs
@@ -167,8 +173,12 @@ class _Reader:
         return pixels
 
     def _absent(self, run: _Run, start: int, stop: int) -> np.ndarray:
-        pages = [holes_of(self._page(index), self._stream) for index in run.directories[start:stop]]
-        return np.stack(pages)[..., : colour_model(run.first)[1]]
+        pages, channels = [], colour_model(run.first)[1]
+        for index in run.directories[start:stop]:
+            pages.append(holes_of(self._page(index), self._stream)[..., :channels])
+            if index in self._masks:
+                pages[-1] |= ~stored_pixels(self._page(self._masks[index]), self._stream)[0].any(axis=-1, keepdims=True)
+        return np.stack(pages)
 
     def _details(self, run: _Run) -> tuple[TiffDetails, list[str]]:
         file, first = self._file, run.first
@@ -177,7 +187,7 @@ class _Reader:
         kept: list[PageDetails] = []
         is_one_block = True
         for at, page in enumerate(map(self._page, run.directories)):
-            is_expanded = is_palette(page) or bits_of(page) in (2, 4)
+            is_expanded = is_palette(page) or (is_stretched(page) and bits_of(page) > 1)
             tags, dropped = lasting_tags(read_directory(self._stream, page.offset, layout), is_expanded, self._kept)
             notices += dropped
             details = PageDetails(
@@ -190,11 +200,12 @@ class _Reader:
                 strip_rows=page.rowsperstrip,
                 holes=_is_as_stored(page) and has_holes(page, self._stream),
                 lookup_table=has_lookup_table(page),
+                masked=page.index in self._masks,
             )
             unlisted = (pages if len(run.directories) == 1 else page.imagedepth) - 1
             kept += [kept[-1] if kept and kept[-1] == details else details, *[replace(details, tags=())] * unlisted]
             is_in_line = page.is_contiguous and page.dataoffsets[0] == first.dataoffsets[0] + at * first.nbytes
-            is_one_block &= is_in_line and not page.is_tiled
+            is_one_block &= is_in_line and not (page.is_tiled or details.masked)
         kept += [kept[-1]] * (pages - len(kept))
         contiguous = is_one_block and (file.is_imagej or _repeats_first(kept))
         extra_samples = tuple(first.extrasamples)
@@ -213,6 +224,19 @@ def _count_directories(file: TiffFile) -> int:
     return count
 
 
+def _is_mask_of(mask: TiffPage, page: TiffPage) -> bool:
+    sides, own = ((each.imagedepth, each.imagelength, each.imagewidth) for each in (mask, page))
+    return mask.is_mask and not mask.is_reduced and sides == own and page.imagedepth == 1
+
+
+def _has_classes(page: TiffPage) -> bool:
+    """A microscope's colour table only tints its measurements."""
+    first = page.parent.pages.first
+    return page.photometric == PHOTOMETRIC.PALETTE and not (
+        has_lookup_table(page) and (first.is_imagej or first.is_ome)
+    )
+
+
 def _kind(page: TiffPage) -> tuple[object, ...]:
     """What pages must share to be read as one array."""
     samples = bits_of(page), dtype_of(page), colour_model(page), page.samplesperpixel, is_palette(page)
@@ -229,7 +253,13 @@ def _header(run: _Run) -> Header:
 
 def _is_as_stored(page: TiffPage) -> bool:
     """Whether the samples are given with the very values that the file holds."""
-    is_changed = is_palette(page) or is_min_white(page) or bits_of(page) < 8 or colour_model(page)[0] == "lab"
+    is_changed = (
+        is_palette(page)
+        or is_min_white(page)
+        or is_stretched(page)
+        or packed_bits(page) in range(8)
+        or colour_model(page)[0] == "lab"
+    )
     return not is_changed
 
 

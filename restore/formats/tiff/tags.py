@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape, unescape
+from typing import NamedTuple
 
 from tifffile import COMPRESSION
 
@@ -15,6 +16,8 @@ from restore.formats.exif import NESTED, Layout, Tag, build_exif, orientation_in
 from restore.formats.picture import Metadata
 
 DESCRIPTION, SOFTWARE, COLOUR_MAP, XMP, ICC_PROFILE = 270, 305, 320, 700, 34675
+GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+"""Pixel scale, tie points, transformation, the three tags of GeoTIFF's keys, and a satellite's camera model."""
 FAX_SCHEMES = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 
 ENCODING = frozenset(
@@ -40,8 +43,9 @@ _GEOMETRY = {274, 282, 283, 296}
 # Kind of page, halftoning, statistics, page number and inks: nothing that a user would miss.
 _INCIDENTAL = {254, 263, 280, 281, 297, 332, 334, 340, 341}
 _NAMES = {
-    **dict.fromkeys([33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113], "GeoTIFF tags"),
-    **dict.fromkeys([50838, 50839, COLOUR_MAP], "ImageJ metadata"),
+    **dict.fromkeys([*GEOREFERENCING, 42112, 42113], "GeoTIFF tags"),
+    **dict.fromkeys([50838, 50839], "ImageJ metadata"),
+    COLOUR_MAP: "the colour table",
     **dict.fromkeys([33723, 34377], "IPTC and Photoshop data"),
 }
 _REFERENCE = re.compile(rb"<(?:\w+:)?UUID\b[^>]*>\s*([^<\s]*)\s*</(?:\w+:)?UUID>")
@@ -64,6 +68,17 @@ class PageDetails:
     strip_rows: int | None = None
     holes: bool = False
     lookup_table: bool = False
+    masked: bool = False
+    """Whether a mask page tells which of its pixels are valid."""
+
+
+class MapPlacement(NamedTuple):
+    """A picture's GeoTIFF tags."""
+
+    tags: tuple[Tag, ...]
+    layout: Layout
+    label: str = "the GeoTIFF tags"
+    writer: str = "tiff.writer"
 
 
 @dataclass(frozen=True)
@@ -110,12 +125,14 @@ def metadata_of(details: TiffDetails, notices: Sequence[str]) -> Metadata:
     carried = _DESCRIPTIVE | _GEOMETRY | _INCIDENTAL | {XMP, ICC_PROFILE}
     names = [_dialect(tag) for tag in tags]
     names += [_NAMES.get(tag.code, "other TIFF tags") for tag in tags if tag.code not in carried]
+    placing = tuple(tag for tag in tags if tag.code in GEOREFERENCING)
     return Metadata(
         icc_profile=values.get(ICC_PROFILE),
         resolution=resolution_in(tags, layout),
         exif=build_exif(descriptive + [tag for tag in tags if tag.code in _GEOMETRY], layout) if has_exif else None,
         orientation=orientation_in(tags, layout),
         xmp=values.get(XMP),
+        placement=MapPlacement(placing, layout) if placing else None,
         native=details,
         native_names=tuple(dict.fromkeys(filter(None, names))),
         notices=tuple(dict.fromkeys(notices)),

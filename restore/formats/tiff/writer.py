@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, FileHandle, TiffFile, TiffWriter
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, FileHandle, TiffFile, TiffWriter
 
 from restore.formats.exif import (
     ASCII,
@@ -36,6 +36,7 @@ from restore.formats.tiff.tags import (
     FAX_SCHEMES,
     ICC_PROFILE,
     XMP,
+    MapPlacement,
     PageDetails,
     TiffDetails,
     has_companion,
@@ -62,13 +63,16 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
         _write_one_directory(picture, first, stream)
         return notices
     layout = first.layout._replace(big=first.layout.big or is_large)
+    is_fax: list[bool] = []
     with _writer(stream, layout) as writer:
         tags = [_extra_tags(details, layout, writer) for _, details in parts]
         for (part, details), extra_tags in zip(parts, tags, strict=True):
             contiguous = details.contiguous and not details.bits and not picture.further
             for page, own, extra in zip(_single_pages(part), details.pages, extra_tags, strict=True):
                 _write_page(writer, page, own, details, extratags=extra, contiguous=contiguous, maxworkers=workers)
-    is_fax = [_is_fax(part, page) for part, details in parts for page in details.pages]
+                if own.masked:
+                    _write_mask(writer, ~page.absent[0].all(axis=-1), own)
+                is_fax += [_is_fax(part, own), *[False] * own.masked]
     if any(is_fax):
         _label_group4(stream, np.flatnonzero(is_fax).tolist())
     return notices
@@ -93,6 +97,11 @@ def _write_page(writer: TiffWriter, picture: Picture, page: PageDetails, details
         metadata=None,
         buffersize=1 << 22,
     )
+
+
+def _write_mask(writer: TiffWriter, valid: np.ndarray, page: PageDetails) -> None:
+    kind: dict[str, Any] = {"subfiletype": FILETYPE.MASK, "photometric": PHOTOMETRIC.MASK, "tile": _valid_tile(page)}
+    writer.write(valid, **kind, compression=COMPRESSION.ADOBE_DEFLATE, software=False, metadata=None)
 
 
 def _write_one_directory(picture: Picture, details: TiffDetails, stream: BinaryIO) -> None:
@@ -131,6 +140,9 @@ def _translated(picture: Picture) -> TiffDetails:
     """The tags for a picture from another format."""
     metadata = picture.metadata
     exif, layout = parse_exif(exif_to_write(metadata))
+    if isinstance(placement := metadata.placement, MapPlacement):  # of a mask, whose only EXIF is its orientation
+        layout = placement.layout._replace(big=False)
+        exif = (layout.short(ORIENTATION, metadata.orientation), *placement.tags)
     described = [tag.value.strip(b"\0 ") for tag in exif if tag.code == DESCRIPTION] + [metadata.comment or b""]
     blocks = [
         Tag(ICC_PROFILE, _UNDEFINED, metadata.icc_profile or b""),
@@ -190,7 +202,9 @@ def _encoding(picture: Picture, page: PageDetails, details: TiffDetails) -> dict
     options: dict[str, Any] = {"photometric": _PHOTOMETRIC.get(picture.colour, grey)}
     if page.lookup_table:
         table = details.layout.lookup(page.tags, COLOUR_MAP) or details.layout.lookup(details.pages[0].tags, COLOUR_MAP)
-        options = {"photometric": PHOTOMETRIC.PALETTE, "colormap": np.array(table, np.uint16).reshape(3, -1)}
+        colours = np.array(table, np.uint16).reshape(3, -1)
+        unused = max(256**pixels.itemsize - colours.shape[1], 0)  # indices of fewer bits have become bytes
+        options = {"photometric": PHOTOMETRIC.PALETTE, "colormap": np.pad(colours, ((0, 0), (0, unused)))}
     if _is_fax(picture, page):
         return options | _group4(pixels[..., 0])
     options |= {"data": _arranged(pixels, page), "tile": _valid_tile(page), "bitspersample": details.bits}

@@ -10,7 +10,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from restore.formats.library_logs import without_warnings
 from restore.formats.picture import Colour, Header, Input, Metadata, Picture, Resolution
-from restore.formats.pillow.frames import decode, metadata_in, save_options, to_image
+from restore.formats.pillow_images import decode, metadata_in, save_options, to_image
 
 _QUALITY = 95
 _COLOURS: dict[str, Colour] = {"L": "grey", "RGB": "rgb", "CMYK": "cmyk"}

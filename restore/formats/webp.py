@@ -9,7 +9,7 @@ import numpy as np
 from PIL.WebPImagePlugin import WebPImageFile
 
 from restore.formats.picture import Header, Input, Picture, split_alpha
-from restore.formats.pillow.frames import decode, merged_frames_notice, metadata_in, save_options, to_image
+from restore.formats.pillow_images import decode, merged_frames_notice, metadata_in, save_options, to_image
 
 _LOSSY_FRAME = re.compile(rb"VP8 .{7}\x9d\x01\x2a", re.DOTALL)
 _FASTEST_LOSSLESS = {"lossless": True, "exact": True, "method": 0, "quality": 0}

@@ -10,7 +10,8 @@ from PIL import Image
 from PIL.GifImagePlugin import GifImageFile
 
 from restore.formats.picture import Header, Input, Picture, colour_of, split_alpha
-from restore.formats.pillow.frames import decode, merged_frames_notice, metadata_in, save_options, to_image
+from restore.formats.pillow_images import decode, merged_frames_notice, metadata_in, save_options, to_image
+from restore.origin import Origin
 
 _EXTENSION, _FRAME, _TRAILER = b"!", b",", b";"
 _GRAPHIC_CONTROL = b"\xf9"
@@ -63,7 +64,7 @@ def read(file: Input) -> Picture:
     samples, alpha = split_alpha(pixels, header.channels)
     if alpha is not None and alpha.all():  # transparency served only to keep parts of the frame before
         alpha = None
-    picture = Picture(samples, colour_of(header.channels), alpha, format="gif")
+    picture = Picture(samples, colour_of(header.channels), alpha, format="gif", origin=Origin(palette=True))
     palettes = tuple(_colours_shown(picture, page) for page in range(header.pages))
     plays = 1 if repeats is None else repeats and repeats + 1
     return replace(picture, metadata=replace(metadata, durations=durations, plays=plays, native=_GifDetails(palettes)))

@@ -20,7 +20,8 @@ from restore.formats.picture import (
     colour_of,
     split_alpha,
 )
-from restore.formats.pillow.frames import decode, to_image
+from restore.formats.pillow_images import decode, to_image
+from restore.origin import Origin
 
 _FILE_HEADER = struct.Struct("<2sI4xI")
 """Signature, size of the file and offset of the samples."""
@@ -48,7 +49,10 @@ def read(file: Input) -> Picture:
     x, y = (round(dpi / METRES_PER_INCH) for dpi in image.info.get("dpi", (0, 0)))
     metadata = Metadata(icc_profile=_profile(stream), resolution=Resolution.of_metric(x, y))
     is_bilevel = image.mode == "1" or _greys(image) in ([0, 255], [255, 0])
-    return Picture(samples, colour_of(header.channels), alpha, bilevel=is_bilevel, format="bmp", metadata=metadata)
+    origin = Origin(palette=image.mode == "P" and not _greys(image))
+    return Picture(
+        samples, colour_of(header.channels), alpha, bilevel=is_bilevel, format="bmp", origin=origin, metadata=metadata
+    )
 
 
 def write(picture: Picture, stream: BinaryIO, workers: int) -> None:

@@ -1,1 +1,0 @@
-"""The formats that Pillow codes: JPEG, BMP, GIF and WebP."""

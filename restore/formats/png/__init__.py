@@ -1,1 +1,0 @@
-"""PNG and animated PNG."""

@@ -237,7 +237,7 @@ class Options:
     max_hole: int | None = _option(
         None,
         MISSING,
-        "Leave holes wider than N pixels, or longer than N samples.",
+        "Leave holes wider than N pixels, or longer than N samples.  [default: in a table, leave long outages]",
         "N",
         partial(_whole, least=0),
         int,
@@ -251,10 +251,14 @@ class Options:
         _words,
     )
     group_by: tuple[str, ...] = _table_option(
-        (), TABLES, "The columns that name each row's series.  [default: found where that is plain]", "A,B", _words
+        (),
+        TABLES,
+        "The columns that name each row's series, or none.  [default: found where that is plain]",
+        "A,B",
+        _words,
     )
     angles: tuple[str, ...] = _table_option(
-        (), TABLES, "The columns of directions.  [default: found where that is plain]", "A,B", _words
+        (), TABLES, "The columns of directions, or none.  [default: found where that is plain]", "A,B", _words
     )
     alpha: float | None = _repair_option(
         None, SOLVER, "The potential's parameter, on a scale of 0 to 255.", "A", _positive, float, data=PICTURES

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -78,12 +79,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), anchor
 
 
-def flags(option):
-    return option.opts + option.secondary_opts
-
-
-@pytest.mark.parametrize("name", ["noise", "detect", "denoise", "recover-signal"])
-def test_every_option_is_in_the_manual(name):
-    manual = (PROJECT / "docs/commands.md").read_text(encoding="utf-8")
-    options = [option for option in main.get_command(None, name).params if option.param_type_name == "option"]
-    assert [option.opts for option in options if not any(f"`{flag}" in manual for flag in flags(option))] == []
+def test_the_page_of_options_is_current():
+    """If not, run `python docs/make_options.py`."""
+    generator = runpy.run_path(str(PROJECT / "docs/make_options.py"))
+    assert generator["PAGE"].read_text(encoding="utf-8") == generator["page"]()

@@ -95,7 +95,7 @@ class Source:
             max_samples=max_samples,
             **how,
         )
-        notices += [f"{self.name}: {notice}" for notice in (loaded.table.notices if loaded.table else ())]
+        notices += [f"{self.name}: {notice}" for notice in loaded.notices]
         return loaded
 
     def _opened(self, folder: Path) -> Path | bytes:

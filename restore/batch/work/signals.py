@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,12 @@ from restore.options import Options
 from restore.origin import Origin
 from restore.results import Result
 from restore.series.noise import add_clicks
-from restore.series.repair import repair_signals
+from restore.series.repair import repair_blocks, repair_signals
 
 
 def open_data(job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> "SignalData":
-    return SignalData(job, context, options, resources)
+    streams = job.header is not None and FORMATS[job.header.format].streams and not options.columns
+    return (SoundData if streams else SignalData)(job, context, options, resources)
 
 
 class SignalData(Data, Part):
@@ -35,7 +37,7 @@ class SignalData(Data, Part):
 
     def __init__(self, job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> None:
         super().__init__(job, context, options, resources)
-        self._loaded = self._read(job.source)
+        self._loaded = self._open()
         with about(job.source.name, self.outcome.notices) as notes:
             self._recording = Recording.of(self._loaded, options, notes)
         self.outcome.details += [f"{job.source.name}: {role}" for role in self._recording.roles]
@@ -45,12 +47,8 @@ class SignalData(Data, Part):
         self._write(self._recording.holding(samples[0][:]), target)
 
     def write_masks(self, masks: Sequence[Samples], target: Target, history: str) -> None:
-        self._write(
-            self._recording.mask_file(
-                masks[0][:], as_text=FORMATS[target.format].extensions[0] not in (".npy", ".npz", ".mat")
-            ),
-            target,
-        )
+        as_text = FORMATS[target.format].writer == FORMATS["csv"].writer
+        self._write(self._recording.mask_file(masks[0][:], as_text=as_text), target)
 
     def check_output(self) -> None:
         if self.job.output is not None:
@@ -78,8 +76,9 @@ class SignalData(Data, Part):
 
     def scorer(self, reference: Source | None) -> Scorer:
         """The peak is the range of each clean signal. Samples that are missing from either are left out."""
-        clean = self.samples
-        if reference is not None:
+        if reference is None:
+            clean = self.samples[:]
+        else:
             other, own = self._read(reference), self._loaded.sound
             scale = own.full_scale / other.sound.full_scale if own and other.sound else 1
             clean = scale * self._recording.matched(other.values, f"the reference {reference.name}")
@@ -95,8 +94,8 @@ class SignalData(Data, Part):
         return scores
 
     def with_noise(self, density: float, seed: int, **how: str) -> Samples:
-        noisy = add_clicks(self.samples, density, seed=self.job.seed(seed), **how)
-        return self._recording.as_written(noisy, self.samples)
+        clean = self.samples[:]
+        return self._recording.as_written(add_clicks(clean, density, seed=self.job.seed(seed), **how), clean)
 
     def preview(self, block: Block) -> Any:
         from restore.report.signal_preview import make_signal_preview
@@ -107,10 +106,13 @@ class SignalData(Data, Part):
         return make_signal_preview(before, after, mask, self._recording.names) if mask.size else None
 
     def changes(self, block: Block, after: np.ndarray) -> Iterator[Changes]:
-        yield from list_changes(self._recording, block.before, after)
+        return list_changes(self._recording, block.before, after, block.rows.start)
 
-    def _read(self, source: Source) -> Loaded:
-        how = {"dense": True, "with_gaps": True, "with_empty_lines": False}
+    def _open(self) -> Loaded:
+        return self._read(self.job.source)
+
+    def _read(self, source: Source, **how: bool) -> Loaded:
+        how |= {"dense": True, "with_gaps": True, "with_empty_lines": False}
         return source.read_signals(self.context.folder, self.outcome.notices, self.options.max_pixels, **how)
 
     def _write(self, result: Loaded, target: Target) -> None:
@@ -120,13 +122,41 @@ class SignalData(Data, Part):
             self.note(write_result(stream, result, format.extensions[0], convert=converts))
 
 
-def list_changes(recording: Recording, before: np.ndarray, after: np.ndarray) -> Iterator[Changes]:
+class SoundData(SignalData):
+    """All the channels of a sound, of which only a block or two are in memory."""
+
+    def __init__(self, job: Job, context: Context, options: Options, resources: contextlib.ExitStack) -> None:
+        super().__init__(job, context, options, resources)
+        self.samples = self._pages
+
+    def write(self, samples: Sequence[Samples], target: Target, history: str) -> None:
+        self._write(
+            replace(self._loaded, values=samples[0] if FORMATS[target.format].streams else samples[0][:]), target
+        )
+
+    def repair(self, samples: Samples, marks: Samples | None, *, estimate: bool) -> Generator[Block, None, None]:
+        sound = self._loaded.sound
+        assert sound is not None
+        start, origin = 0, Origin(rate=sound.rate, bounds=sound.bounds)
+        for result in repair_blocks(samples, self.options, mask=marks, origin=origin, estimate=estimate):
+            rows = slice(start, start := start + len(result.mask))
+            yield Block(rows, samples[rows], result)
+
+    def _open(self) -> Loaded:
+        """The recording gets only the shape of the samples, by which it matches masks and references."""
+        loaded = self._read(self.job.source, lazy=True)
+        self._pages = loaded.values
+        return replace(loaded, values=np.broadcast_to(np.zeros((), self._pages.dtype), self._pages.shape))
+
+
+def list_changes(recording: Recording, before: np.ndarray, after: np.ndarray, start: int = 0) -> Iterator[Changes]:
+    """`start` is the first row of a block of sound."""
     loaded, part = recording.loaded, recording.loaded.variable or ""
     if loaded.table is None:
         at = differing(before, after).nonzero()
         rows, columns = at[0], np.array(recording.chosen)[at[1]]
         if loaded.sound is not None:
-            yield Changes(at, part, row=rows, channel=columns)
+            yield Changes(at, part, row=start + rows, channel=columns)
         else:
             yield Changes(at, part, "", *((columns, rows) if recording.along_rows else (rows, columns)))
     elif found := list(recording.changes(before, after)):

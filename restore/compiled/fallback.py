@@ -50,7 +50,7 @@ def call(kernel: Any, arguments: tuple[Any, ...]) -> Any:
 def _dispatcher(kernel: Any) -> Callable[..., Any]:
     import numba
 
-    _teach_numba(type(kernel))
+    _teach_numba(kernel.__class__)
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(kernel.function)

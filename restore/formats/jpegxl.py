@@ -5,7 +5,7 @@ imagecodecs gives the samples alone, and declares all of more than 8 bits to be 
 """
 
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -168,7 +168,13 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> list[str]:
     bits = max(top.bit_length(), 8 * pixels.itemsize - 7) if top and pixels.max() <= top else None
     exif = _oriented(metadata.exif, 1)
     boxes = [Box(kind, data) for kind, data in ((b"Exif", exif and bytes(4) + exif), (b"xml ", metadata.xmp)) if data]
-    options = {"lossless": True, "effort": _EFFORT, "bitspersample": bits, "usecontainer": True, "numthreads": workers}
+    options: dict[str, Any] = {
+        "lossless": True,
+        "effort": _EFFORT,
+        "bitspersample": bits,
+        "usecontainer": True,
+        "numthreads": workers,
+    }
     content = bytes(imagecodecs.jpegxl_encode(pixels[..., 0] if pixels.shape[-1] == 1 else pixels, **options))
     codestream = _parts(content)[b"jxlc"]
     if isinstance(metadata.native, _Bits) or pixels.dtype.kind != "f":  # floats are linear as a rule

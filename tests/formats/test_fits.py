@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+import restore
 from restore.errors import RestoreError
 from restore.formats import pages
 from restore.formats.containers import NoClearPicture
@@ -88,7 +89,9 @@ def test_only_the_picture_and_its_history_and_checksums_change(noise):
     assert notices == ["passed over VAR (9×9); --dataset names others"]
     with opened(content) as file:
         assert (file[1].verify_checksum(), file[1].verify_datasum()) == (1, 1)
-        assert file[1].data[1, 2] == 5 and "".join(file[1].header["HISTORY"]).startswith(r"mended by \xe9\nEND")
+        assert file[1].data[1, 2] == 5 and "".join(file[1].header["HISTORY"]).startswith(
+            rf"restore {restore.__version__} mended by \xe9\nEND"
+        )
 
 
 def test_cards_that_break_the_standard_are_copied_as_they_are(noise):

@@ -130,8 +130,19 @@ def _identify(stream: BinaryIO, extension: str) -> str:
     found = identify(start)
     if found and (format := found if found.data == PICTURES else named_by(found.extensions[0])):
         return format.name
+    if _has_long_user_block(stream):
+        return "hdf5"
     *labels, last = dict.fromkeys(format.label for format in formats_of(PICTURES) if format.signature)
     raise NoClearPicture(f"it is not a {', '.join(labels)} or {last} file. Convert it to one.")
+
+
+def _has_long_user_block(stream: BinaryIO) -> bool:
+    """HDF5 may begin at any power of two, as after the XMP that some beamlines put first."""
+    for power in range(SIGNATURE_BYTES.bit_length(), stream.seek(0, io.SEEK_END).bit_length()):
+        stream.seek(1 << power)
+        if identify(stream.read(8)) is FORMATS["hdf5"]:
+            return True
+    return False
 
 
 @contextlib.contextmanager

@@ -344,3 +344,9 @@ def test_the_command_ends_well_after_a_virtual_dataset():
         file.create_virtual_dataset("x", layout)
     process = start("detect a.h5 --detector extremes")
     assert process.communicate() and process.returncode == 0
+
+
+def test_a_long_user_block_is_passed_and_kept():
+    mend(make("a.h5", {"x": FRAMES}, userblock_size=32768))
+    with h5py.File("out/result.h5") as file:
+        assert np.array_equal(file["x"], MENDED) and file.userblock_size == 32768

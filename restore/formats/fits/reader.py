@@ -76,7 +76,7 @@ class SkyPlacement(NamedTuple):
 
     cards: Cards
     shape: tuple[int, ...]
-    label: str = "the world coordinates"
+    label: str = "the world coordinates, which a .fits mask keeps"
     writer: str = "fits.writer"
 
 

@@ -12,14 +12,17 @@ from restore.formats.exif import Layout, read_directory
 from restore.formats.pages import Pages, Samples, join, page_groups
 from restore.formats.picture import Header, Input, Picture, read_array, split_alpha
 from restore.formats.table import TO_TIFF
-from restore.formats.tiff.holes import blank_value, declared_nodata, has_holes, holes_of
 from restore.formats.tiff.page import (
     JPEG_SCHEMES,
     bits_of,
+    blank_value,
     colour_model,
+    declared_nodata,
     dtype_of,
     extra_channels,
+    has_holes,
     has_lookup_table,
+    holes_of,
     is_georeferenced,
     is_min_white,
     is_palette,

@@ -77,7 +77,7 @@ class MapPlacement(NamedTuple):
 
     tags: tuple[Tag, ...]
     layout: Layout
-    label: str = "the GeoTIFF tags"
+    label: str = "the GeoTIFF tags, which a .tif mask keeps"
     writer: str = "tiff.writer"
 
 

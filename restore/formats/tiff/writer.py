@@ -27,8 +27,7 @@ from restore.formats.exif import (
 )
 from restore.formats.pages import page_groups
 from restore.formats.picture import CannotHold, Picture, Resolution, row_bands
-from restore.formats.tiff.holes import GDAL_NODATA, blank_value, with_holes
-from restore.formats.tiff.page import invert, recentre_chroma
+from restore.formats.tiff.page import GDAL_NODATA, blank_value, invert, recentre_chroma, with_holes
 from restore.formats.tiff.tags import (
     COLOUR_MAP,
     DESCRIPTION,

@@ -14,7 +14,7 @@ from restore.options import checked
 from restore.series.clock import ticks_of
 from restore.series.columns import likely_markers, rounded, runs_along_rows, signals_of
 from restore.series.cosines import fill_from_cosines
-from restore.series.mixture import fill_by_mixture
+from restore.series.mixture import Mix, fill_by_mixture
 from restore.series.possible import rests_of, within_limits
 from restore.series.runs import short_gaps
 from restore.sparse.bases import is_sum_of_cosines
@@ -210,14 +210,14 @@ def _fill_in_windows(signal: np.ndarray, wanted: np.ndarray, times: np.ndarray, 
     if ticks_of(times) is not None and is_sum_of_cosines(signal, known):
         return fill_from_cosines(signal, settings)
     bounds = np.concatenate([[0], known[1:], [len(signal)]])
-    filled, parts = signal.copy(), []
+    filled, parts, mixes = signal.copy(), [], list[Mix]()
     for first, last in itertools.pairwise(np.linspace(0, len(known), -(-len(known) // _WINDOW) + 1).astype(int)):
         middle = slice(bounds[first], bounds[last])
         if wanted[middle].any():
             start, stop = bounds[max(0, first - _MARGIN)], bounds[min(len(known), last + _MARGIN)]
             length = min(next_fast_len(stop - start, real=True), len(signal))
             start = min(start, len(signal) - length)
-            part = fill_by_mixture(signal[start : start + length], times[start : start + length], settings)
+            part = fill_by_mixture(signal[start : start + length], times[start : start + length], settings, mixes)
             filled[middle] = part.x[middle.start - start : middle.stop - start]
             parts.append(replace(part, x=np.empty(0)))
     return replace(_as_one(parts), x=filled)

@@ -13,6 +13,7 @@ from restore.formats.containers import NoClearPicture
 from restore.formats.hdf5 import reader
 from restore.formats.images import open_picture, probe, read_picture, write_picture
 from restore.formats.picture import Picture
+from restore.formats.signals.read import read_array
 from tests.cli.driving import files, start
 
 FRAMES = np.random.default_rng(0).integers(100, 4000, (5, 8, 9), np.uint16)
@@ -198,6 +199,8 @@ def test_a_missing_source_is_not_read_as_zeros(source, told):
     with pytest.raises(RestoreError, match=told) as raised:
         probe(virtual("a.h5", ("raw.h5", "x"), source))
     assert not isinstance(raised.value, NoClearPicture)  # which a folder's run would pass over
+    with pytest.raises(RestoreError, match=told):
+        read_array(Path("a.h5"), name="a.h5")
 
 
 def test_a_master_file_may_list_more_blocks_than_were_recorded_but_lack_none():

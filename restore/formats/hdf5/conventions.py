@@ -22,7 +22,7 @@ from restore.formats.containers import (
     is_secondary,
     listed,
 )
-from restore.formats.hdf5.sources import BrokenSource, Sources, has_gaps, links_in
+from restore.formats.hdf5.sources import BrokenSource, Sources, has_gaps
 from restore.formats.picture import Colour
 
 # Data Exchange; a detector's file, such as an Eiger's; CXI.
@@ -41,7 +41,7 @@ class Tree:
     """A file's links and what they lead to, each looked up once, since a NeXus file may have thousands."""
 
     def __init__(self, file: h5py.File, sources: Sources) -> None:
-        self.file, self.sources, self.links = file, sources, links_in(file)
+        self.file, self.sources, self.links = file, sources, sources.links
         self.notices: list[str] = []
 
     @cached_property

@@ -31,9 +31,12 @@ class Sources:
         self._opened = {} if path is None else {os.path.realpath(path): file}
         self._stores: dict[h5py.Dataset, list[h5py.Dataset] | None] = {}
         self._linked: dict[str, None] = {}
+        self.links = links_in(file)
 
     def find(self, path: str, group: h5py.Group | None = None, depth: int = 0) -> Any:
         """What is at `path`, or None. A link into a file that lacks its target is an error."""
+        if group is None and isinstance(self.links.get(path), h5py.HardLink):
+            return self._root[path]
         item = self._root if group is None else group.file if path.startswith("/") else group
         for step in (step for step in path.split("/") if step not in ("", ".")):
             if not isinstance(item, h5py.Group) or depth > _MOST_LINKS or not item.id.links.exists(step.encode()):
@@ -66,12 +69,13 @@ class Sources:
         """Every other file that can be reached from this one, whether or not the picture draws on it."""
         groups = [self._root]
         for group in groups:
-            for path, link in links_in(group).items():
+            for path, link in (self.links if group is self._root else links_in(group)).items():
                 with contextlib.suppress(BrokenSource):
-                    item = None if isinstance(link, h5py.SoftLink) else self.find(path, group)
-                    if isinstance(item, h5py.Dataset):
+                    is_outside = isinstance(link, h5py.ExternalLink)
+                    item = self.find(path, group) if is_outside else isinstance(link, h5py.HardLink) and group[path]
+                    if isinstance(item, h5py.Dataset) and (item.is_virtual or item.external):
                         self.stores(item)
-                    elif isinstance(link, h5py.ExternalLink) and isinstance(item, h5py.Group) and item not in groups:
+                    elif is_outside and isinstance(item, h5py.Group) and item not in groups:
                         groups.append(item)
         return tuple(self._linked)
 

@@ -1,11 +1,14 @@
 """MATLAB's .mat files. Version 7.3 is HDF5, so arrays in other HDF5 files are read here too."""
 
+import contextlib
 import io
 import re
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from restore.errors import RestoreError
 from restore.formats.signals import delimited
 from restore.formats.signals.matlab_classic import read_classic, with_classic_array
 from restore.formats.signals.read import Loaded, SignalInput
@@ -66,8 +69,12 @@ def _read_hdf5(stream: BinaryIO, wanted: str | None, max_bytes: float) -> tuple[
     """MATLAB stores arrays by columns, so HDF5 shows them transposed. Other HDF5 files are read as they are."""
     import h5py
 
+    from restore.formats.hdf5.sources import BrokenSource, Sources
+
     by_columns = stream.read(6) == b"MATLAB"
-    with h5py.File(stream, "r") as file:
+    path = None if isinstance(stream, io.BytesIO) else Path(stream.name)  # sources are found from its folder
+    with contextlib.ExitStack() as resources:
+        file = resources.enter_context(h5py.File(stream) if path is None else h5py.File(path, locking=False))
         shapes: dict[str, Shape] = {}
 
         def note(name: str, node: Any) -> None:
@@ -79,6 +86,10 @@ def _read_hdf5(stream: BinaryIO, wanted: str | None, max_bytes: float) -> tuple[
         node = file[name]
         if "MATLAB_sparse" in node.attrs:
             return _sparse(node, shapes[name], max_bytes), name
+        try:
+            Sources(file, path, resources).stores(node)
+        except BrokenSource as error:
+            raise RestoreError(f"its {name} draws on {error}") from None
         values = _values(node, max_bytes)
         return values.T if by_columns or "MATLAB_class" in node.attrs else values, name
 
@@ -96,8 +107,10 @@ def _shape(node: Any, by_columns: bool) -> Shape | None:
 
 
 def _values(dataset: Any, max_bytes: float) -> np.ndarray:
+    from restore.formats.hdf5.sources import read_raw
+
     check_fits(dataset.shape, dataset.dtype.itemsize, max_bytes)
-    values = np.asarray(dataset[()])
+    values = read_raw(dataset, 0, dataset.size).reshape(dataset.shape) if dataset.external else np.asarray(dataset[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 

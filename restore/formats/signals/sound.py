@@ -61,7 +61,9 @@ class Sound:
                     raise RestoreError(f"it is coded as {file.format_info}, {file.subtype_info}. {TO_WAV}")
                 decoded = spooled(_stretches(file), self.channels, np.float32) if self.format in _LOSSY else None
             self.chunks = Chunks(stream) if self.blocks is None and decoded is None else None
-            valid_bits = 0 if self.chunks is None or self.subtype in COMPANDED else self.chunks.valid_bits()
+            valid_bits, has_floats = self.chunks.coding() if self.chunks else (0, False)
+        if has_floats and self.subtype == "PCM_32":  # in W64, libsndfile takes them for whole numbers
+            self.subtype = "FLOAT"
         self.extension = (_EXTENSIONS | _LOSSY)[self.format]
         self.bits = BITS.get(self.subtype) if self.blocks is None else self.blocks.bits
         if decoded is not None:
@@ -146,7 +148,7 @@ class Sound:
 
     def _heed_valid_bits(self, valid: int) -> None:
         """Fewer bits may be valid than a sample takes up. That is believed if the others are all zero."""
-        if self.bits and 0 < valid < self.bits:
+        if self.bits and 0 < valid < self.bits and self.subtype not in COMPANDED:
             unused = (1 << self.bits - valid) - 1
             if not any((self.pages[rows] & unused).any() for rows in page_groups(self.pages.shape)):
                 self.bits = valid

@@ -11,7 +11,7 @@ from restore.errors import RestoreError
 _PIECE = 1 << 20
 _UNKNOWN_LENGTH = 0x7F000000  # from this size on, what a program wrote into a pipe before it knew
 _LONGEST_PADDING = 512  # bytes with which a writer may fill its last sector
-_EXTENSIBLE = 0xFFFE
+_FLOAT, _EXTENSIBLE = 3, 0xFFFE  # codes of WAV's formats
 _APPENDED_TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
 STREAM_INFO, PADDING, SEEK_TABLE, COMMENTS, _LAST_BLOCK = 0, 1, 3, 4, 0x80  # FLAC's kinds of block, and its flag
 _DEPTH_AT = 16  # in STREAMINFO with its header: two bytes that hold the bits of a sample, less one
@@ -52,11 +52,13 @@ class Chunks:
     def find(self, *names: bytes) -> Chunk | None:
         return next((chunk for chunk in self.all if chunk.name in names), None)
 
-    def valid_bits(self) -> int:
-        """Of each sample, as the header declares them."""
-        described = (self.find(b"fmt ", b"COMM") or Chunk(b"", 0, 0)).read(self._stream).ljust(20, b"\0")
-        code, aiff, plain, extended = struct.unpack_from(f"{self.order}H4xH6xH2xH", described)
-        return aiff if self.kind == b"FORM" else extended if code == _EXTENSIBLE else plain
+    def coding(self) -> tuple[int, bool]:
+        """The valid bits of each sample, and whether an extensible header declares floats."""
+        described = (self.find(b"fmt ", b"COMM") or Chunk(b"", 0, 0)).read(self._stream).ljust(26, b"\0")
+        code, aiff, plain, extended, inner_code = struct.unpack_from(f"{self.order}H4xH6xH2xH4xH", described)
+        if self.kind == b"FORM":
+            return aiff, False
+        return (extended, inner_code == _FLOAT) if code == _EXTENSIBLE else (plain, False)
 
     def declare_sizes(self, output: BinaryIO, frames: int | None = None) -> None:
         """In a copy of this file, bring up to date the size of the whole and, given `frames`, those of the samples."""

@@ -234,3 +234,11 @@ def test_a_chain_of_ogg_streams_is_refused_and_a_cut_one_reported():
     with pytest.raises(RestoreError, match="several streams"):
         read_array(stream.getvalue() + sound("OGG", "VORBIS"), name="a.ogg")
     assert "cut short" in read_array(stream.getvalue()[:-9], name="a.ogg").sound.notices[0]
+
+
+def test_floats_under_an_extensible_header_in_w64_are_floats():
+    content, extensible = sound("W64", "FLOAT"), sound("WAVEX", "FLOAT")[20:60]
+    at = content.index(b"fmt ") + 16
+    rest = content[at - 16 + -(-int.from_bytes(content[at : at + 8], "little") // 8) * 8 :]
+    content = content[:at] + struct.pack("<Q", 24 + len(extensible)) + extensible + rest
+    assert np.array_equal(read_array(content, name="a.w64").values, SAMPLES.astype("f4"))

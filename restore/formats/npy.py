@@ -2,7 +2,7 @@
 
 import io
 from functools import lru_cache
-from typing import BinaryIO, NamedTuple
+from typing import IO, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -18,7 +18,7 @@ _ALPHA_NOTICE = (
 )
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """The array as it is stored."""
 
     shape: tuple[int, ...]
@@ -54,7 +54,7 @@ def read(file: Input) -> Picture:
 
 def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
     source = picture.metadata.native
-    shape, _, dtype = source if isinstance(source, _Layout) else _layout_for(picture)
+    shape, _, dtype = source if isinstance(source, Layout) else _layout_for(picture)
     fields = {"descr": npy_format.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(stream, fields)
     for part in picture.parts():
@@ -63,10 +63,14 @@ def write(picture: Picture, stream: BinaryIO, workers: int) -> None:
             stream.write(np.ascontiguousarray(pixels, dtype).data)
 
 
-def _read_layout(stream: BinaryIO) -> _Layout:
+def layout_of(stream: IO[bytes]) -> Layout:
     is_first_version = npy_format.read_magic(stream) == (1, 0)
     read_header = npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
-    layout = _Layout(*read_header(stream))
+    return Layout(*read_header(stream))
+
+
+def _read_layout(stream: BinaryIO) -> Layout:
+    layout = layout_of(stream)
     if layout.dtype.kind not in "buif" or layout.dtype.itemsize > 8:
         raise RestoreError(f"its values are {layout.dtype.name}. Save integers or floats of at most 64 bits.")
     if not 2 <= len(layout.shape) <= 4:
@@ -75,7 +79,7 @@ def _read_layout(stream: BinaryIO) -> _Layout:
     return layout
 
 
-def _header(layout: _Layout) -> Header:
+def _header(layout: Layout) -> Header:
     pages, height, width, channels = _four_axes(layout.shape)
     dtype = np.dtype(np.uint8) if layout.dtype == bool else layout.dtype.newbyteorder("=")
     has_alpha = int(channels == 4)
@@ -91,9 +95,9 @@ def _four_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return shape
 
 
-def _layout_for(picture: Picture) -> _Layout:
+def _layout_for(picture: Picture) -> Layout:
     """The fewest axes that will be read back with the same meaning."""
     _, height, width, channels = picture.samples.shape
     full = sum(len(part.samples) for part in picture.parts()), height, width, channels + picture.extra_channels
     shape = next(shape for shape in (full[1:3], full[1:], full[:3], full) if _four_axes(shape) == full)
-    return _Layout(shape, False, np.dtype(bool) if picture.bilevel else picture.samples.dtype)
+    return Layout(shape, False, np.dtype(bool) if picture.bilevel else picture.samples.dtype)

@@ -1,6 +1,6 @@
 """A picture as every format's reader gives it and every writer takes it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -273,3 +273,10 @@ def read_array(stream: BinaryIO, offset: int, count: int, dtype: np.dtype) -> np
     if stream.readinto(values.view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
         raise EOFError
     return values
+
+
+def pieces(stream: BinaryIO, start: int, stop: int, size: int = 1 << 20) -> Iterator[bytes]:
+    """Its bytes from `start` to `stop`, `size` at a time."""
+    for at in range(start, stop, size):
+        stream.seek(at)
+        yield stream.read(min(size, stop - at))

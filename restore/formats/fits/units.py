@@ -21,6 +21,7 @@ import numpy as np
 from astropy.io.fits import Card, VerifyError
 
 from restore.formats.containers import NoClearPicture
+from restore.formats.picture import pieces
 
 BLOCK, _CARD = 2880, 80
 _END = b"END".ljust(8)
@@ -29,7 +30,6 @@ _COMMENTARY_WIDTH = 72
 STORED_TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 _FLOAT32_STEPS = 2**22  # so many steps from zero, float32 still resolves a quarter of a step
 _ALL_ONES = 2**32 - 1
-_PIECE = 1 << 22
 _PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
 
 
@@ -256,8 +256,7 @@ def _with_sign(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def sum_of(stream: BinaryIO, start: int, stop: int) -> int:
     """The ones' complement sum of the 32-bit words of whole blocks."""
-    stream.seek(start)
-    return _folded(sum(_sum(stream.read(min(_PIECE, stop - at))) for at in range(start, stop, _PIECE)))
+    return _folded(sum(map(_sum, pieces(stream, start, stop))))
 
 
 def failing_sums(stream: BinaryIO, unit: Unit) -> list[str]:

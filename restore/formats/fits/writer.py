@@ -27,10 +27,9 @@ from restore.formats.fits.units import (
     sum_of,
 )
 from restore.formats.pages import Samples, page_groups
-from restore.formats.picture import Picture
+from restore.formats.picture import Picture, pieces
 from restore.formats.text import decode_text
 
-_PIECE = 1 << 20
 _GZIP_LEVEL = 3  # higher levels take several times as long on noisy frames, and gain a few percent
 _FOR_INTEGERS = {"RICE_1", "GZIP_1", "GZIP_2", "PLIO_1", "HCOMPRESS_1"}
 _FOR_ANY = {"GZIP_1", "GZIP_2"}
@@ -60,7 +59,7 @@ def _copy(picture: Picture, stream: BinaryIO) -> list[str]:
     source, copied, notices = picture.metadata.native.file.stream, 0, []
     for part in picture.parts():
         _, unit, failing = part.metadata.native
-        _copy_bytes(source, copied, unit.start, stream)
+        stream.writelines(pieces(source, copied, unit.start))
         start, cards = stream.tell(), unit.cards.noting("HISTORY", _history(part))
         if unit.is_tiled:
             cards = _write_tiles(unit, cards, _renewed_planes(part), stream)
@@ -72,17 +71,12 @@ def _copy(picture: Picture, stream: BinaryIO) -> list[str]:
             _write_planes(cards, _renewed_planes(part), stream)
         _finish(cards, start, stream, failing)
         copied = padded(unit.data_end)
-    _copy_bytes(source, copied, source.seek(0, io.SEEK_END), stream)
+    stream.writelines(pieces(source, copied, source.seek(0, io.SEEK_END)))
     return notices[:1]
 
 
 def _history(picture: Picture) -> str:
     return picture.metadata.history and f"restore {restore.__version__} {picture.metadata.history}"
-
-
-def _copy_bytes(source: BinaryIO, start: int, stop: int, stream: BinaryIO) -> None:
-    source.seek(start)
-    stream.writelines(source.read(min(_PIECE, stop - at)) for at in range(start, stop, _PIECE))
 
 
 def _renewed_planes(picture: Picture) -> Iterator[np.ndarray]:

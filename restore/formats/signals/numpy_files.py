@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from restore.errors import RestoreError
+from restore.formats.npy import layout_of
 from restore.formats.signals.read import Loaded, SignalInput
-from restore.formats.signals.variables import Shape, check_fits, pick
+from restore.formats.signals.variables import check_fits, pick
 
 
 def read(file: SignalInput) -> Loaded:
@@ -36,16 +37,8 @@ def write(loaded: Loaded, stream: BinaryIO, extension: str) -> None:
     stream.write((archive if extension == ".npz" else array).getbuffer())
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[Shape, np.dtype]:
-    is_first_version = npy_format.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0)(
-        stream
-    )
-    return shape, dtype
-
-
 def _read_npy(stream: IO[bytes], max_bytes: float) -> np.ndarray:
-    shape, dtype = _npy_header(stream)
+    shape, _, dtype = layout_of(stream)
     if dtype.hasobject:
         raise RestoreError(
             "it holds pickled Python objects, which are never loaded. "
@@ -63,12 +56,12 @@ def _read_npz(stream: BinaryIO, wanted: str | None, max_bytes: float) -> Loaded:
         members = [member[:-4] for member in archive.namelist() if member.endswith(".npy")]
         if not members:
             raise RestoreError("it is a zip archive or a workbook without NumPy arrays. Save the table as CSV.")
-        headers = {member: _npy_header(archive.open(f"{member}.npy")) for member in members}
+        headers = {member: layout_of(archive.open(f"{member}.npy")) for member in members}
         if {"format", "shape", "data"} <= headers.keys():
             from scipy import sparse
 
-            check_fits(headers["data"][0], headers["data"][1].itemsize + 4, max_bytes)
+            check_fits(headers["data"].shape, headers["data"].dtype.itemsize + 4, max_bytes)
             stream.seek(0)
             return Loaded(sparse.load_npz(stream), ".npz")
-        name = pick({member: shape for member, (shape, dtype) in headers.items() if dtype.kind in "biufcO"}, wanted)
+        name = pick({member: shape for member, (shape, _, dtype) in headers.items() if dtype.kind in "biufcO"}, wanted)
         return Loaded(_read_npy(archive.open(f"{name}.npy"), max_bytes), ".npz", name)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from restore.errors import RestoreError
+from restore.formats.picture import pieces
 
-_PIECE = 1 << 20
 _UNKNOWN_LENGTH = 0x7F000000  # from this size on, what a program wrote into a pipe before it knew
 _LONGEST_PADDING = 512  # bytes with which a writer may fill its last sector
 _FLOAT, _EXTENSIBLE = 3, 0xFFFE  # codes of WAV's formats
@@ -98,10 +98,6 @@ class Chunks:
             is_tag = Chunk(b"", end, 16).read(self._stream).lstrip(b"\0").startswith(_APPENDED_TAGS)
             self.is_stale = not is_tag and any(piece.strip(b"\0") for piece in pieces(self._stream, end, self.end))
         return chunk._replace(size=there if self.is_stale else min(there, chunk.size))
-
-
-def pieces(stream: BinaryIO, start: int, stop: int) -> Iterator[bytes]:
-    return (Chunk(b"", at, min(_PIECE, stop - at)).read(stream) for at in range(start, stop, _PIECE))
 
 
 class FlacBlocks:

@@ -15,6 +15,7 @@ import soundfile
 
 from restore.errors import RestoreError
 from restore.formats.pages import Samples, mapped, page_groups
+from restore.formats.picture import pieces
 from restore.formats.signals.read import Loaded
 from restore.formats.signals.sound import BITS, COMPANDED, FLOATS, Sound, spooled
 from restore.formats.signals.sound_chunks import (
@@ -25,7 +26,6 @@ from restore.formats.signals.sound_chunks import (
     Chunks,
     FlacBlocks,
     flac_start,
-    pieces,
 )
 
 _FORMATS = {".wav": "WAV", ".w64": "W64", ".aiff": "AIFF", ".flac": "FLAC"}

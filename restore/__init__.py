@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from restore.api import add_noise, denoise, detect
     from restore.errors import RestoreError
+    from restore.sensing.kspace import recover_kspace
+    from restore.sensing.recover import recover_signal
     from restore.series.gaps import fill_gaps
     from restore.solvers.descent import minimize
     from restore.solvers.projection import solve_monotone
-    from restore.sparse.recover import recover_signal
 
 __all__ = [
     "RestoreError",
@@ -21,6 +22,7 @@ __all__ = [
     "detect",
     "fill_gaps",
     "minimize",
+    "recover_kspace",
     "recover_signal",
     "solve_monotone",
 ]
@@ -33,7 +35,8 @@ _HOMES = {
     "detect": "api",
     "fill_gaps": "series.gaps",
     "minimize": "solvers.descent",
-    "recover_signal": "sparse.recover",
+    "recover_kspace": "sensing.kspace",
+    "recover_signal": "sensing.recover",
     "solve_monotone": "solvers.projection",
 }
 

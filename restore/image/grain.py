@@ -20,10 +20,15 @@ _NORMAL_MEDIAN = 0.6745  # of |x| for a standard normal x
 
 def smooth_grain(planes: np.ndarray) -> np.ndarray:
     """Colour is smoothed as brightness and two differences, each as much as its own grain calls for."""
-    axes = _OPPONENTS if len(planes) == 3 else np.eye(len(planes), dtype=np.float32)
+    axes = opponent_axes(len(planes))
     components = mix(axes, planes)
     thresholds = _THRESHOLD * np.array([grain_deviation(plane) for plane in components])
     return mix(axes.T, shrink_repeatedly(components, _BLOCK_SIDES, thresholds)) if thresholds.any() else planes
+
+
+def opponent_axes(channels: int) -> np.ndarray:
+    """Brightness and two differences of RGB, as orthonormal rows. Any other channels stay as they are."""
+    return _OPPONENTS if channels == 3 else np.eye(channels, dtype=np.float32)
 
 
 def shows_grain(plane: np.ndarray) -> bool:

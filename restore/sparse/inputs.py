@@ -97,6 +97,30 @@ def as_measurements(b: Any, shape: tuple[int, int]) -> np.ndarray:
     return b.astype(complex if b.dtype.kind == "c" else float)
 
 
+def as_sampled(sampled: Any, shape: tuple[int, ...], axis: int = 0) -> np.ndarray:
+    """A mask of this shape, from a mask of it or of its rows or columns, or from a list of the rows along `axis`."""
+    given = as_numbers(sampled, "sampled").real.squeeze()
+    if (rows := listed_rows(given, shape[axis])) is not None:
+        given = np.isin(np.arange(shape[axis]), rows)
+    if given.ndim == 1 and len(given) in shape:
+        along = axis if len(given) == shape[axis] else shape.index(len(given))
+        given = given.reshape([-1 if each == along else 1 for each in range(len(shape))])
+    elif given.shape != shape:
+        raise RestoreError(f"the mask of what was sampled has the shape {given.shape}, but the data has {shape}.")
+    return np.broadcast_to(np.nan_to_num(given) != 0, shape)
+
+
+def listed_rows(given: np.ndarray, length: int | None) -> np.ndarray | None:
+    """The rows that a list names, counting from 0; None if it is a mask."""
+    if given.ndim != 1 or given.dtype == bool or (len(given) > 2 and len(np.unique(given[given != 0])) <= 1):
+        return None
+    bad = ~((given >= 0) & (given < (length or math.inf)) & (given == np.rint(given)))
+    if bad.any():
+        limit = f"from 0 to {length - 1}" if length else "from 0"
+        raise RestoreError(f"the list of sampled rows holds {given[bad][0]:g}, but rows are whole numbers {limit}.")
+    return given.astype(int)
+
+
 def require(good: np.ndarray, values: np.ndarray, name: str, advice: str) -> None:
     """Refuse `values` unless they are `good` throughout, naming the first that is not."""
     if not good.all():

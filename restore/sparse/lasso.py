@@ -16,6 +16,7 @@ class Assessment(NamedTuple):
     objective: float
     gap: float  # relative to the objective, and at least its relative distance from the minimum
     correlation: np.ndarray  # Aᴴ(b − Ax), the negative gradient of the squared error
+    residual: np.ndarray
 
 
 class Solution(NamedTuple):
@@ -91,7 +92,7 @@ class Lasso:
         shrink = self.lam / strongest if strongest > self.lam else 1.0
         gap = (1 - shrink) ** 2 * misfit + penalty - shrink * inner(x, correlation)
         objective = misfit + penalty
-        return Assessment(objective, max(gap, 0.0) / objective if objective else 0.0, correlation)
+        return Assessment(objective, max(gap, 0.0) / objective if objective else 0.0, correlation, residual)
 
 
 def _power_of_two(values: np.ndarray) -> float:

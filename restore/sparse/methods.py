@@ -3,7 +3,8 @@
 from restore.solvers.projection_rules import PROJECTION_METHODS
 
 METHODS = ("auto", *PROJECTION_METHODS, "fista")
-BASES = ("auto", "dct")
+BASES = ("auto", "dct")  # that fill a real signal
+MATRIX_BASES = ("dct", "fourier", "steps")
 
 LAM_RATIO = 0.01
 TOLERANCE = 1e-6

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from restore.solvers.quadratic import LinearMap
+from restore.sparse.linear import Linear
 
 _BLOCK_ENTRIES = 1 << 16  # converted at a time, so that a block stays in the cache
 _LARGEST_GRAM = 4096
@@ -192,6 +194,23 @@ class _RestrictedDense(Restricted, Dense):
 def restrict(whole: Operator, kept: np.ndarray, *, centre: bool) -> Restricted:
     """Centring both A and b is the same as fitting an offset that is not penalised."""
     return (_RestrictedDense if isinstance(whole, Dense) else Restricted)(whole, kept, centre)
+
+
+def from_linear(linear: Linear, is_complex: bool) -> Operator:
+    shape, dtype = (*linear.target, *linear.source), complex if is_complex else float
+    return Operator(SimpleNamespace(shape=shape, dtype=dtype, matvec=linear.forward, rmatvec=linear.adjoint))
+
+
+def composed(after: Linear, operator: Operator, before: Linear | None = None, is_complex: bool = False) -> Operator:
+    """after·A·before. That of a dense A is dense too, since the solvers are quickest with its columns at hand."""
+    rows, columns = operator.shape
+    if isinstance(operator, Dense):
+        entries = operator.source
+        if before is not None:
+            entries = np.array([before.adjoint(_in_double(row).conj()).conj() for row in entries])
+        return Dense(after.forward(entries))
+    whole = after @ Linear((columns,), (rows,), operator.forward, operator.adjoint)
+    return from_linear(whole if before is None else whole @ before, is_complex or operator.is_complex)
 
 
 def _in_double(values: Any) -> np.ndarray:

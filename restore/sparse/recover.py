@@ -1,21 +1,29 @@
 """Recover a sparse signal from linear measurements, with λ as given or by cross-validation."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from restore.errors import RestoreError
 from restore.solvers.quadratic import inner
-from restore.sparse.inputs import Settings, as_measurements, as_operator, check_entries
+from restore.sparse import linear
+from restore.sparse.inputs import Settings, check_entries
 from restore.sparse.lasso import Lasso, Solution
-from restore.sparse.methods import LAM_RATIO, TOLERANCE
-from restore.sparse.operators import Operator, restrict
+from restore.sparse.linear import Linear
+from restore.sparse.methods import LAM_RATIO
+from restore.sparse.operators import Operator, composed, restrict
+from restore.sparse.outliers import find_outliers, gross, robust_notice
 from restore.sparse.plain import solve_plain
-from restore.sparse.result import Recovery, side_by_side
+from restore.sparse.result import Recovery
 from restore.sparse.subproblem import can_debias, refit
 from restore.sparse.working_set import solve_on_working_set
+
+_BASES = {
+    "dct": lambda length: linear.cosines((length,)).H,
+    "fourier": lambda length: linear.fourier((length,), [0]).H,
+    "steps": linear.running_sum,
+}
+_SUSPECT = 4.5  # deviations of the lasso's residual, from which on gross errors are looked for
 
 _FOLDS = 10
 _FEWEST_MEASUREMENTS = 4
@@ -25,62 +33,40 @@ _CLEAR_GAIN = 0.99  # a smaller λ must cut the squared error at least to this s
 _TRIAL_TOL, _TRIAL_ITERATIONS, _TRIAL_REFIT = 1e-3, 2000, 1e-4
 
 
-def recover_signal(
-    A: Any,
-    b: ArrayLike,
-    *,
-    lam: float | str | None = None,
-    lam_ratio: float | None = None,
-    method: str = "auto",
-    debias: bool = True,
-    nonnegative: bool = False,
-    plain: bool = False,
-    tol: float = TOLERANCE,
-    max_iter: int | None = None,
-    intercept: bool = False,
-) -> Recovery:
-    """Find a sparse x with Ax ≈ b, by minimising ½‖Ax − b‖² + λ‖x‖₁.
+def recover_sparse(operator: Operator, b: np.ndarray, settings: Settings, basis: str | None, robust: bool) -> Recovery:
+    """Solve one problem, for an x that is sparse as it stands or in a `basis`."""
+    rows, length = operator.shape
+    free, sparse_operator = [np.ones(rows)] * settings.intercept, operator
+    if basis is not None:
+        free.append(operator.forward(np.ones(length)))
+        synthesis = _BASES[basis](length)
+        sparse_operator = composed(linear.complement([], (rows,)), operator, synthesis, basis == "fourier")
+    wrong = find_outliers(sparse_operator, b, free) if robust else np.zeros(rows, bool)
+    if wrong.any():
+        kept = linear.selection((rows,), ~wrong)
+        rest = composed(kept, operator)
+        return replace(recover_sparse(rest, b[~wrong], settings, basis, False), outliers=wrong)
+    if basis is None:
+        result, residual = _recover(operator, b, settings)
+    else:
+        result, residual = _recover_in_basis(operator, sparse_operator, synthesis, b, settings, free)
+    if robust:
+        return replace(result, outliers=wrong)
+    if gross(residual, residual, _SUSPECT).any():
+        return replace(result, notices=result.notices + robust_notice(find_outliers(sparse_operator, b, free)))
+    return result
 
-    For m measurements, scikit-learn's `Lasso(alpha=λ / m, fit_intercept=False)` has the same solution.
 
-    Args:
-        A: An m × n array, sparse matrix or linear operator (SciPy's or PyLops'), real or complex.
-        b: The m measurements. Several columns are several problems; a single row or column is one.
-        lam: λ, above 0. The larger, the fewer non-zeros. "auto" chooses it by ten-fold cross-validation.
-        lam_ratio: λ as a share of max|Aᴴb|, from which on x is zero. The default is 0.01.
-        method: "auto" runs IMHZCGP (doi:10.22436/jmcs.042.01.02) on a working set of columns, and turns to restarted
-            FISTA if that stalls. "fista", or a method of `solve_monotone`, fixes the solver.
-        debias: Refit the non-zeros by least squares, which undoes their shrinkage.
-        nonnegative: Keep x real and at least 0.
-        plain: Run the paper's own iteration on all columns, with its start and stop rule. It is far slower.
-        tol: The run has converged when the duality gap is at most this share of the objective.
-        max_iter: The most iterations for each problem; by default 50000.
-        intercept: Fit b ≈ Ax + c, with an offset c that is not penalised.
-
-    Returns:
-        `x`, `lam`, `gap`, `iterations`, `converged`, `method`, `objective`, `nonzeros`, `history`, `notices`
-        and `intercept`.
-
-    Example:
-        >>> A = np.random.default_rng(0).standard_normal((40, 100))
-        >>> result = recover_signal(A, 2 * A[:, 7] - A[:, 30])
-        >>> result.converged, result.x[[7, 30]].round(6)
-        (True, array([ 2., -1.]))
-    """
-    settings = Settings.checked(
-        lam=lam,
-        lam_ratio=lam_ratio,
-        method=method,
-        debias=debias,
-        nonnegative=nonnegative,
-        plain=plain,
-        tol=tol,
-        max_iter=max_iter,
-        intercept=intercept,
-    )
-    operator = as_operator(A)
-    with np.errstate(all="ignore"):
-        return side_by_side([_recover(operator, column, settings) for column in as_measurements(b, operator.shape).T])
+def _recover_in_basis(
+    operator: Operator, product: Operator, synthesis: Linear, b: np.ndarray, settings: Settings, free: list[np.ndarray]
+) -> tuple[Recovery, np.ndarray]:
+    """The signal's level is not penalised, so that an offset does not set λ."""
+    without = linear.complement(free, b.shape)
+    result, residual = _recover(composed(without, product), without.forward(b), replace(settings, intercept=False))
+    x = synthesis.forward(result.x)
+    x = x if operator.is_complex or b.dtype.kind == "c" else x.real
+    *offset, level = np.linalg.lstsq(np.column_stack(free), b - operator.forward(x))[0].tolist()
+    return replace(result, x=x + level, intercept=next(iter(offset), None)), residual
 
 
 def solve(problem: Lasso, settings: Settings) -> Solution:
@@ -118,11 +104,9 @@ def summarise(problem: Lasso, solution: Solution, settings: Settings, *, debias:
     )
 
 
-def _recover(operator: Operator, b: np.ndarray, settings: Settings) -> Recovery:
-    try:
-        problem = Lasso.scaled(operator, b, nonnegative=settings.nonnegative)
-    except NotImplementedError:
-        raise RestoreError("the operator A has no adjoint. Give it an rmatvec, which computes Aᴴr.") from None
+def _recover(operator: Operator, b: np.ndarray, settings: Settings) -> tuple[Recovery, np.ndarray]:
+    """The result, and the lasso's residual at some scale."""
+    problem = Lasso.scaled(operator, b, nonnegative=settings.nonnegative)
     check_entries(operator, b, problem.target)
     if settings.intercept:
         centred = restrict(operator, np.ones(len(b), bool), centre=True)
@@ -130,14 +114,15 @@ def _recover(operator: Operator, b: np.ndarray, settings: Settings) -> Recovery:
     ratio = settings.lam_ratio or LAM_RATIO
     if settings.validate and problem.largest_lam:
         ratio = _validated_ratio(operator, b, settings, problem.original_lam(problem.largest_lam))
-    result = _fitted(problem.with_lam(settings.lam, ratio), settings)
+    problem = problem.with_lam(settings.lam, ratio)
+    solution = solve(problem, settings)
+    result = _debiased(problem, solution, settings)
     if settings.intercept:
         result = replace(result, intercept=(b - operator.forward(result.x)).mean().item())
-    return result
+    return result, solution.assessment.residual
 
 
-def _fitted(problem: Lasso, settings: Settings) -> Recovery:
-    solution = solve(problem, settings)
+def _debiased(problem: Lasso, solution: Solution, settings: Settings) -> Recovery:
     result = summarise(problem, solution, settings, debias=settings.debias)
     if problem.lam >= problem.largest_lam:
         return replace(result, notices=(_why_zero(problem, result.lam, settings),))

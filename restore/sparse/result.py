@@ -23,19 +23,25 @@ class Recovery:
         history: (iteration, gap) pairs, of the problem that took longest.
         notices: Sentences on whatever a user should know, such as why x is zero.
         intercept: The fitted offset, if one was asked for; for several problems, an array of one each.
+        outliers: With `robust`, True at the measurements that were left out.
+        kspace: From `recover_kspace`, the k-space with its missing samples filled in.
+
+    A picture or a decay is no lasso's solution, so its `lam`, `gap`, `objective` and `nonzeros` are None.
     """
 
     x: np.ndarray
-    lam: Any
-    gap: float
-    iterations: int
-    converged: bool
-    method: str
-    objective: float
-    nonzeros: int
+    lam: Any = None
+    gap: Any = None
+    iterations: int = 0
+    converged: bool = True
+    method: str = ""
+    objective: Any = None
+    nonzeros: Any = None
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     notices: tuple[str, ...] = ()
     intercept: Any = None
+    outliers: Any = None
+    kspace: Any = field(default=None, repr=False)
 
 
 def side_by_side(parts: Sequence[Recovery]) -> Recovery:
@@ -61,4 +67,5 @@ def side_by_side(parts: Sequence[Recovery]) -> Recovery:
             for notice, numbers in columns_of.items()
         ),
         intercept=None if parts[0].intercept is None else np.array([part.intercept for part in parts]),
+        outliers=None if parts[0].outliers is None else np.column_stack([part.outliers for part in parts]),
     )

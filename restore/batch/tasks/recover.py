@@ -29,7 +29,7 @@ from restore.series.gaps import uses_only_cosines
 from restore.sparse import methods
 from restore.sparse.experiment import make_experiment, mse, psnr
 from restore.sparse.inputs import Settings
-from restore.sparse.recover import recover_signal
+from restore.sensing.recover import recover_signal
 from restore.sparse.result import Recovery
 
 _FINDINGS = ("method", "lam", "objective", "gap", "nonzeros", "iterations", "converged")

@@ -14,8 +14,8 @@ import numpy as np
 from restore.compiled import F32, inlined, kernel
 from restore.image.fill.filters import aligned_zeros
 
-_LANES = 64  # cells transformed side by side; they make one block fewer
-_RUN = _LANES - 1
+_WIDTH = 64  # cells transformed side by side; they make one block fewer
+_RUN = _WIDTH - 1
 
 
 class _Plan(NamedTuple):
@@ -29,21 +29,21 @@ class _Plan(NamedTuple):
 
 
 def shrink(
-    planes: np.ndarray, size: int, thresholds: float | Sequence[float] | np.ndarray, offset: tuple[int, int] = (0, 0)
+    pwidth: np.ndarray, size: int, thresholds: float | Sequence[float] | np.ndarray, offset: tuple[int, int] = (0, 0)
 ) -> np.ndarray:
-    """Damp the frequencies that are weak beside `thresholds` (one for all planes, or one each) in every block.
+    """Damp the frequencies that are weak beside `thresholds` (one for all pwidth, or one each) in every block.
 
     `size` is the blocks' side, a power of two from 4; `offset`, below size / 2, shifts their grid.
     """
     half, plan = size // 2, _plan(size)
     top, left = half + int(offset[0]), half + int(offset[1])
-    rows, columns = _mirrored(planes.shape[1], top, half), _mirrored(planes.shape[2], left, half)
+    rows, columns = _mirrored(pwidth.shape[1], top, half), _mirrored(pwidth.shape[2], left, half)
     across = len(columns) // half
     blocks = (len(rows) // half - 1) * across
-    cells = aligned_zeros(2, half, half, (blocks + across + 3 * _LANES) // 16 * 16)
-    band, line = aligned_zeros(2, size, half * _LANES + 16), aligned_zeros(2, size, 2 * _LANES)
-    result = np.empty_like(planes)
-    for plane, threshold, out in zip(planes, np.broadcast_to(thresholds, len(planes)), result, strict=True):
+    cells = aligned_zeros(2, half, half, (blocks + across + 3 * _WIDTH) // 16 * 16)
+    band, line = aligned_zeros(2, size, half * _WIDTH + 16), aligned_zeros(2, size, 2 * _WIDTH)
+    result = np.empty_like(pwidth)
+    for plane, threshold, out in zip(pwidth, np.broadcast_to(thresholds, len(pwidth)), result, strict=True):
         _to_cells(plane, rows, columns, cells[0])
         cells[1] = 0
         _shrink_cells(cells[0], blocks, across, F32((threshold * size) ** 2 + 1e-12), plan, band, line, cells[1])
@@ -106,7 +106,7 @@ def _rotate(real: float, imag: float, cos: float, sin: float) -> tuple[float, fl
 
 @kernel
 def _forward(data: np.ndarray, plan: _Plan) -> None:
-    """FFT along the middle axis of [real or imaginary, row, lane], by decimation in frequency."""
+    """FFT along the middle axis of [real or imaginary, row, cell], by decimation in frequency."""
     for n in range(len(plan.rows)):
         a, b, c, d = plan.rows[n, 0], plan.rows[n, 1], plan.rows[n, 2], plan.rows[n, 3]
         turn = plan.twiddles[n]
@@ -156,8 +156,8 @@ def _backward(data: np.ndarray, plan: _Plan) -> None:
 @kernel
 def _damp(line: np.ndarray, x: int, side: int, mirror_x: int, mirror_side: int, floor: float) -> None:
     """Split a frequency and its negative into the two real blocks' coefficients, shrink each, and join them."""
-    zr, zi = line[0, x, side * _LANES :], line[1, x, side * _LANES :]
-    mr, mi = line[0, mirror_x, mirror_side * _LANES :], line[1, mirror_x, mirror_side * _LANES :]
+    zr, zi = line[0, x, side * _WIDTH :], line[1, x, side * _WIDTH :]
+    mr, mi = line[0, mirror_x, mirror_side * _WIDTH :], line[1, mirror_x, mirror_side * _WIDTH :]
     for k in range(line.shape[2] // 2):
         ar, ai, br, bi = zr[k] + mr[k], zi[k] - mi[k], zi[k] + mi[k], mr[k] - zr[k]
         power_a, power_b = ar * ar + ai * ai, br * br + bi * bi
@@ -171,14 +171,17 @@ def _shrink_frequency_rows(
     band: np.ndarray, pair: tuple[int, int], floor: float, plan: _Plan, line: np.ndarray
 ) -> None:
     """Finish the 2-D transform for two vertical frequencies, shrink, and return to where it began."""
-    size, lanes = line.shape[1], line.shape[2] // 2
+    size, width = line.shape[1], line.shape[2] // 2
     half = size // 2
     for part in range(2):
         for x in range(size):
             for side in range(2):
-                source, target = band[part, pair[side], x % half * lanes + x // half :], line[part, x, side * lanes :]
+                source, target = (
+                    band[part, pair[side], x % half * width + x // half :],
+                    line[part, x, side * width :],
+                )
                 weight = plan.window[x]
-                for k in range(lanes):
+                for k in range(width):
                     target[k] = weight * source[k]
                 target[_RUN] = 0
     _forward(line, plan)
@@ -193,13 +196,13 @@ def _shrink_frequency_rows(
     for part in range(2):
         for x in range(half):
             for side in range(2):
-                left, right = line[part, x, side * lanes :], line[part, x + half, side * lanes :]
-                target = band[part, pair[side], x * lanes :]
+                left, right = line[part, x, side * width :], line[part, x + half, side * width :]
+                target = band[part, pair[side], x * width :]
                 on_left, on_right = plan.window[x], plan.window[x + half]
-                for k in range(lanes):
+                for k in range(width):
                     target[k] = on_left * left[k]
                 target = target[1:]
-                for k in range(lanes - 1):
+                for k in range(width - 1):
                     target[k] += on_right * right[k]
 
 
@@ -215,7 +218,7 @@ def _shrink_cells(
     total: np.ndarray,
 ) -> None:
     """Add the shrunk blocks to `total`. Block n covers the cells n, n + 1, n + across and n + across + 1."""
-    half, lanes = len(cells), line.shape[2] // 2
+    half, width = len(cells), line.shape[2] // 2
     size = 2 * half
     floor = floor / F32(size * size)  # the window carries the transforms' normalisation
     for first in range(0, blocks, 2 * _RUN):
@@ -223,8 +226,8 @@ def _shrink_cells(
             for y in range(size):
                 cell, weight = first + part * _RUN + y // half * across, plan.window[y]
                 for x in range(half):
-                    source, target = cells[y % half, x, cell:], band[part, y, x * lanes :]
-                    for k in range(lanes):
+                    source, target = cells[y % half, x, cell:], band[part, y, x * width :]
+                    for k in range(width):
                         target[k] = weight * source[k]
         _forward(band, plan)
         for y in range(size):
@@ -236,6 +239,6 @@ def _shrink_cells(
             for y in range(size):
                 cell, weight = first + part * _RUN + y // half * across, plan.window[y]
                 for x in range(half):
-                    source, target = band[part, y, x * lanes :], total[y % half, x, cell:]
-                    for k in range(lanes):
+                    source, target = band[part, y, x * width :], total[y % half, x, cell:]
+                    for k in range(width):
                         target[k] += weight * source[k]

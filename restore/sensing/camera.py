@@ -1,0 +1,139 @@
+"""Recover a picture from coded measurements of the whole of it, or of each of its blocks, as a single-pixel camera takes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from restore.errors import RestoreError
+from restore.sensing.loop import METHOD, Loop, Problem, Schedule
+from restore.solvers.quadratic import conjugate_gradients
+from restore.sparse import linear
+from restore.sparse.linear import Linear
+from restore.sparse.operators import Dense, Operator, Sparse
+from restore.sparse.outliers import gross, robust_notice
+from restore.sparse.result import Recovery
+
+# These gave the best PSNR for their time on the training photographs.
+_SCHEDULE, _STEPS = Schedule(20, 45, (0.15, 0.08, 0.03), 8), 3
+_SMOOTH_STEPS, _SMOOTH_FREQUENCY = 25, 0.04  # of the start; the frequency is a share of the highest
+_HELD_SHARE, _SMALLEST_SIDE = 0.08, 4
+_DOMINANT, _SUBSPACE_STEPS = 6, 4
+_MOST_ROUNDS = 4
+
+
+def recover_pictures(operator: Operator, b: np.ndarray, shape: Any, *, nonnegative: bool, robust: bool) -> Recovery:
+    """`b` has a column for each block; or, if A measures the whole picture, for each of several pictures."""
+    (height, width), length = _checked_shape(shape), operator.shape[1]
+    side = math.isqrt(length)
+    if length == height * width:
+        size, groups = (height, width), np.split(b, b.shape[1], axis=1)
+    elif side * side != length or length > height * width:
+        raise RestoreError(
+            f"A has {length} columns: neither the {height * width} pixels of {height}x{width}, nor a square block."
+        )
+    elif b.shape[1] != (count := -(-height // side) * -(-width // side)):
+        raise RestoreError(f"{height}x{width} has {count} blocks of {side}x{side}, but b has {b.shape[1]} columns.")
+    else:
+        size, groups = (side, side), [b]
+    whole = tuple(-(-n // step) * step for n, step in zip((height, width), size, strict=True))
+    is_complex = operator.is_complex or b.dtype.kind == "c"
+    patterns, unit = _in_single(operator, groups[0].shape[1], np.complex64 if is_complex else np.float32)
+    balance, is_orthonormal = _balance(patterns, is_complex)
+    A = patterns @ linear.blocks(whole, size)
+    if is_complex and nonnegative:
+        A = A @ Linear(whole, whole, lambda x: x.astype(np.complex64), lambda x: x.real.copy())
+    steps = 0 if is_orthonormal and not (is_complex and nonnegative) else _STEPS
+    parts = [_recover(A, balance, group, steps, robust, is_complex) for group in groups]
+    pictures, outliers, passes = zip(*parts, strict=True)
+    x = np.stack(pictures)[:, :height, :width] / unit
+    wrong = np.column_stack(outliers)
+    return Recovery(
+        (np.maximum(x, 0) if nonnegative else x).squeeze(),
+        iterations=max(passes),
+        method=METHOD,
+        notices=() if robust else robust_notice(wrong),
+        outliers=(wrong[:, 0] if b.shape[1] == 1 else wrong) if robust else None,
+    )
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    try:
+        height, width = map(int, shape.lower().replace("×", "x").split("x")) if isinstance(shape, str) else shape
+        if min(height, width) >= _SMALLEST_SIDE and height % 1 == width % 1 == 0:
+            return int(height), int(width)
+    except (TypeError, ValueError):
+        pass
+    raise RestoreError(f"the shape must be a height and a width of {_SMALLEST_SIDE} or more, not {shape!r}.")
+
+
+def _in_single(operator: Operator, columns: int, dtype: type[np.inexact]) -> tuple[Linear, float]:
+    """A over a unit that brings it near 1, in single precision and for so many columns at once; and that unit."""
+    rows, length = operator.shape
+    unit = float(np.linalg.norm(operator.adjoint(np.random.default_rng(0).standard_normal(rows)))) / math.sqrt(rows)
+    if not unit:
+        raise RestoreError("A is zero, so it measures nothing.")
+    if isinstance(operator, Dense | Sparse):
+        return linear.matrix((operator.source * (1 / unit)).astype(dtype), columns), unit
+
+    def each(product: Any) -> Any:
+        return lambda x: (np.column_stack([product(v) for v in x.T.astype(np.result_type(x, float))]) / unit).astype(
+            dtype
+        )
+
+    return Linear((length, columns), (rows, columns), each(operator.forward), each(operator.adjoint)), unit
+
+
+def _balance(patterns: Linear, is_complex: bool) -> tuple[Linear, bool]:
+    """A mix of the measurements that gives A a norm of 1, and whether its rows are orthonormal.
+
+    Patterns of 0 and 1 all measure the mean, so one singular value dwarfs the others. The few largest are cut down.
+    """
+    rows, columns = patterns.target
+    count = min(_DOMINANT, rows)
+    vectors = np.random.default_rng(0).standard_normal((rows, count)).astype(np.complex64 if is_complex else np.float32)
+    for _ in range(_SUBSPACE_STEPS):
+        basis = np.linalg.qr(vectors)[0]
+        parts = np.split(np.pad(basis, [(0, 0), (0, -count % columns)]), -(-count // columns), axis=1)
+        vectors = np.hstack([patterns.forward(patterns.adjoint(part)) for part in parts])[:, :count]
+    powers, turns = np.linalg.eigh(basis.conj().T @ vectors)
+    sizes = np.sqrt(np.maximum(powers, 1e-8 * powers[-1]))
+    basis, cuts, gain = basis @ turns, (1 - sizes[0] / sizes)[:, None], 1 / sizes[0]
+    is_orthonormal = bool(np.linalg.norm(vectors @ turns * gain**2 - basis) < 1e-3)
+
+    def mix(y: np.ndarray) -> np.ndarray:
+        return gain * y if is_orthonormal else gain * (y - basis @ (cuts * (basis.conj().T @ y)))
+
+    return Linear(patterns.target, patterns.target, mix, mix), is_orthonormal
+
+
+def _recover(
+    A: Linear, balance: Linear, b: np.ndarray, steps: int, robust: bool, is_complex: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The picture, the gross errors among b, and the number of passes."""
+    unit = float(np.median(abs(b[b != 0]))) if b.any() else 1.0
+    y, balanced = (b / unit).astype(np.complex64 if is_complex else np.float32), balance @ A
+    held = np.random.default_rng(0).random(y.shape) < _HELD_SHARE
+    wrong, mended = np.zeros(y.shape, bool), y
+    for _ in range(_MOST_ROUNDS if robust else 1):
+        problem = Problem(balanced, balance.forward(mended), (~wrong).astype(np.float32), steps)
+        start = _smooth_fit(problem)
+        low, high = np.quantile(abs(start) if np.iscomplexobj(start) else start, (0.002, 0.998))
+        loop = Loop(problem, start, float(high - low) or 1.0, _SCHEDULE)
+        noise = loop.choose_noise(held)
+        predicted, before = A.forward(loop.quickly_denoised()), wrong
+        wrong = gross(y - predicted, y)
+        mended = np.where(wrong, predicted, y)  # since the balance spreads each measurement over the others
+        if np.array_equal(wrong, before):
+            break
+    return loop.finish(noise).astype(np.result_type(start, float)) * unit, wrong, loop.passes
+
+
+def _smooth_fit(problem: Problem) -> np.ndarray:
+    """A least-squares fit by a picture whose spectrum falls as a photograph's does. The loop is slow to find its levels."""
+    shape = problem.A.source
+    frequency = np.hypot(*np.meshgrid(*(np.arange(n) / n for n in shape), indexing="ij"))
+    smooth = linear.cosines(shape).H @ linear.diagonal((1 / np.hypot(1, frequency / _SMOOTH_FREQUENCY)).astype("f4"))
+    A = linear.diagonal(problem.weights) @ problem.A @ smooth
+    fit = conjugate_gradients(lambda c: A.adjoint(A.forward(c)), A.adjoint(problem.y), _SMOOTH_STEPS)
+    return smooth.forward(fit)

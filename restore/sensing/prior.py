@@ -1,0 +1,85 @@
+"""What pictures are like, said by denoisers: a quick one that shrinks block frequencies, and a small trained one.
+
+Each takes a picture, the deviation of its noise, and the number of the pass, which shifts its grid.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from restore.compiled import F32
+from restore.image.fill.colour import mix
+from restore.image.fill.filters import blur
+from restore.image.fill.shrink import shrink
+from restore.image.grain import opponent_axes
+from restore.image.specks.network import session
+from restore.image.tiling import cut
+
+Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
+
+# These gave the best PSNR on the training photographs, and on scans made up from them.
+_BLOCK_SIDES, _THRESHOLD, _GROUND = (8, 16), 1.2, 4.0
+_PHASE_WIDTH, _SUPPORT_WIDTH, _SUPPORT_LEVEL = 3.0, 2.0, 0.5
+
+_WEIGHTS = Path(__file__).with_name("prior.onnx")
+_GRID, _MARGIN, _REACH = 4, 2, 24  # of the network; see training/prior.py
+
+
+def denoisers_for(picture: np.ndarray) -> tuple[Denoiser, Denoiser]:
+    """The quick and the trained one for a real or complex (H, W) picture, or for real (channels, H, W) planes."""
+    if picture.ndim == 3:
+        return _in_colour(shrunk), _in_colour(learned)
+    return (_with_phase(shrunk), _with_phase(learned)) if np.iscomplexobj(picture) else (shrunk, learned)
+
+
+def shrunk(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
+    ground = blur(picture, _GROUND)  # the blocks' window would leak it
+    detail = (picture - ground)[None]
+    for k, side in enumerate(_BLOCK_SIDES):
+        offset = (3 * turn + k) % (side // 2), (5 * turn + turn // 4) % (side // 2)
+        detail = shrink(detail, side, _THRESHOLD * deviation, offset)
+    return ground + detail[0]
+
+
+def learned(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
+    """The network sees the picture turned or mirrored anew in each pass, so that its own errors cancel."""
+    result = np.array(picture, F32)
+    flips = slice(None, None, -1 if turn & 1 else 1), slice(None, None, -1 if turn & 2 else 1)
+    source, target = ((each.T if turn & 4 else each)[flips] for each in (picture, result))
+    top, left = (3 * turn // 2 + turn // 8) % _GRID, (turn + turn // 4) % _GRID
+    for tile in cut(*source.shape, overlap=_REACH):
+        part = source[tile.outer]
+        margins = [(_MARGIN + k, _MARGIN + -(n + k) % _GRID) for k, n in zip((top, left), part.shape, strict=True)]
+        padded = np.pad(part * F32(1 / deviation), margins, "reflect")
+        (noise,) = session(_WEIGHTS).run(None, {"picture": padded[None, None]})
+        target[tile.core] -= F32(deviation) * noise[0, 0, top:, left:][tile.inner]
+    return result
+
+
+def _in_colour(denoise: Denoiser) -> Denoiser:
+    def denoise_planes(planes: np.ndarray, deviation: float, turn: int) -> np.ndarray:
+        axes = opponent_axes(len(planes))
+        return mix(axes.T, np.stack([denoise(plane, deviation, turn) for plane in mix(axes, planes)]))
+
+    return denoise_planes
+
+
+def _with_phase(denoise: Denoiser) -> Denoiser:
+    """For a complex picture, as of a scan: its phase varies slowly, and there is nothing around the object."""
+
+    def denoise_complex(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
+        real, imaginary = picture.real.copy(), picture.imag.copy()
+        size = np.sqrt(real**2 + imaginary**2)
+        cos, sin = blur(real * size, _PHASE_WIDTH), blur(imaginary * size, _PHASE_WIDTH)
+        length = np.hypot(cos, sin) + np.finfo(F32).tiny
+        cos, sin = cos / length, sin / length
+        along = denoise(cos * real + sin * imaginary, deviation, turn)
+        across = shrunk(cos * imaginary - sin * real, deviation, turn)
+        power = blur(along**2 + across**2, _SUPPORT_WIDTH)
+        gain = power / (power + F32(_SUPPORT_LEVEL * deviation) ** 2)
+        result = np.empty_like(picture)
+        result.real, result.imag = gain * (cos * along - sin * across), gain * (sin * along + cos * across)
+        return result
+
+    return denoise_complex

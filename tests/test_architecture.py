@@ -68,7 +68,7 @@ def test_salt_and_pepper_is_removed_without_the_slowest_imports_once_its_kernels
 
 def test_the_public_names_are_the_released_ones():
     released = {"add_noise", "detect", "denoise", "recover_signal", "fill_gaps", "minimize", "solve_monotone"}
-    assert set(restore.__all__) == released | {"RestoreError"}
+    assert set(restore.__all__) == released | {"RestoreError", "recover_kspace"}
     assert all(callable(getattr(restore, name)) for name in restore.__all__)
 
 

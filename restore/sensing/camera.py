@@ -1,4 +1,4 @@
-"""Recover a picture from coded measurements of the whole of it, or of each of its blocks, as a single-pixel camera takes."""
+"""Recover a picture from a single-pixel camera's coded measurements of the whole of it, or of each of its blocks."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.sensing.loop import METHOD, Loop, Problem, Schedule
-from restore.solvers.quadratic import conjugate_gradients
+from restore.solvers.quadratic import LinearMap, conjugate_gradients
 from restore.sparse import linear
 from restore.sparse.linear import Linear
 from restore.sparse.operators import Dense, Operator, Sparse
@@ -76,10 +76,8 @@ def _in_single(operator: Operator, columns: int, dtype: type[np.inexact]) -> tup
     if isinstance(operator, Dense | Sparse):
         return linear.matrix((operator.source * (1 / unit)).astype(dtype), columns), unit
 
-    def each(product: Any) -> Any:
-        return lambda x: (np.column_stack([product(v) for v in x.T.astype(np.result_type(x, float))]) / unit).astype(
-            dtype
-        )
+    def each(product: LinearMap) -> LinearMap:
+        return lambda x: np.column_stack([product(v * np.float64(1 / unit)) for v in x.T]).astype(dtype)
 
     return Linear((length, columns), (rows, columns), each(operator.forward), each(operator.adjoint)), unit
 
@@ -130,7 +128,7 @@ def _recover(
 
 
 def _smooth_fit(problem: Problem) -> np.ndarray:
-    """A least-squares fit by a picture whose spectrum falls as a photograph's does. The loop is slow to find its levels."""
+    """A least-squares fit whose spectrum falls as a photograph's does. The loop is slow to find broad levels."""
     shape = problem.A.source
     frequency = np.hypot(*np.meshgrid(*(np.arange(n) / n for n in shape), indexing="ij"))
     smooth = linear.cosines(shape).H @ linear.diagonal((1 / np.hypot(1, frequency / _SMOOTH_FREQUENCY)).astype("f4"))

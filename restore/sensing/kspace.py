@@ -155,7 +155,7 @@ def _estimate(kspace: np.ndarray, sampled: np.ndarray, spikes: np.ndarray, maps:
 def _sampling(
     shape: tuple[int, ...], sampled: np.ndarray, centre: tuple[slice, slice]
 ) -> tuple[linear.Linear, np.ndarray]:
-    """The operator from the coils' pictures to their samples, and which of those to hold out: lines, if it has lines."""
+    """The operator from the coils' pictures to their samples, and which points or lines to hold out."""
     outer = sampled.copy()
     outer[centre] = False
     held = np.zeros_like(sampled)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from restore.errors import RestoreError, choose
 from restore.sparse.inputs import Settings, as_measurements, as_operator, check_entries
-from restore.sparse.methods import MATRIX_BASES, TOLERANCE
+from restore.sparse.methods import MATRIX_BASES, STEPS_LAM_RATIO, TOLERANCE
 from restore.sparse.recover import recover_sparse
 from restore.sparse.result import Recovery, side_by_side
 
@@ -38,7 +38,7 @@ def recover_signal(
         A: An m × n array, sparse matrix or linear operator (SciPy's or PyLops'), real or complex.
         b: The m measurements. Several columns are several problems; a single row or column is one.
         lam: λ, above 0. The larger, the fewer non-zeros. "auto" chooses it by ten-fold cross-validation.
-        lam_ratio: λ as a share of max|Aᴴb|, from which on x is zero. The default is 0.01.
+        lam_ratio: λ as a share of max|Aᴴb|, from which on x is zero. The default is 0.01, and 0.001 for steps.
         method: "auto" runs IMHZCGP (doi:10.22436/jmcs.042.01.02) on a working set of columns, and turns to restarted
             FISTA if that stalls. "fista", or a method of `solve_monotone`, fixes the solver.
         debias: Refit the non-zeros by least squares, which undoes their shrinkage.
@@ -78,21 +78,15 @@ def recover_signal(
     basis = None if basis in (None, "auto") else choose(str(basis), MATRIX_BASES, "basis")
     if basis is not None and nonnegative:
         raise RestoreError("nonnegative does not go with a basis, whose coefficients have both signs.")
+    lasso = {"lam": settings.has_penalty, "basis": basis, "intercept": intercept, "plain": plain}
+    if shape is not None and (given := [name for name, value in lasso.items() if value]):
+        raise RestoreError(f"{given[0]} does not go with a shape: a picture is not recovered by the lasso.")
     if basis == "steps" and not settings.has_penalty:
-        settings = replace(settings, validate=True)  # the columns' sizes differ too much for any one share to serve
+        settings = replace(settings, lam_ratio=STEPS_LAM_RATIO)
     try:
         with np.errstate(all="ignore"):
             if shape is None:
                 return side_by_side([recover_sparse(operator, column, settings, basis, robust) for column in columns.T])
-            lasso = {
-                "lam": settings.lam,
-                "lam_ratio": lam_ratio,
-                "basis": basis,
-                "intercept": intercept,
-                "plain": plain,
-            }
-            for name in (name for name, value in lasso.items() if value):
-                raise RestoreError(f"{name} does not go with a shape: a picture is not recovered by the lasso.")
             from restore.sensing.camera import recover_pictures
 
             check_entries(operator, columns[:, 0], operator.adjoint(columns[:, 0]))

@@ -1,4 +1,4 @@
-"""Find how an array of k-space is laid out: which axes are the plane, the coils and the slices, and where its centre is."""
+"""Find which axes of an array of k-space are the plane, the coils and the slices, and where its centre is."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

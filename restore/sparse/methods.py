@@ -7,6 +7,7 @@ BASES = ("auto", "dct")  # that fill a real signal
 MATRIX_BASES = ("dct", "fourier", "steps")
 
 LAM_RATIO = 0.01
+STEPS_LAM_RATIO = 0.001  # max|Aᴴb| sums over a whole run of samples, so a short run needs a smaller share
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 50_000
 

@@ -25,11 +25,11 @@ from restore.formats.signals.write import write_result
 from restore.missing import differing, holding
 from restore.options import Options
 from restore.results import Result
+from restore.sensing.recover import recover_signal
 from restore.series.gaps import uses_only_cosines
 from restore.sparse import methods
 from restore.sparse.experiment import make_experiment, mse, psnr
 from restore.sparse.inputs import Settings
-from restore.sensing.recover import recover_signal
 from restore.sparse.result import Recovery
 
 _FINDINGS = ("method", "lam", "objective", "gap", "nonzeros", "iterations", "converged")

@@ -9,9 +9,10 @@ import numpy as np
 
 from restore.bench.tables import grouped, means
 from restore.bench.trials import Experiment, Record, Summary, Trial, timed
+from restore.image.metrics import mse
 from restore.sensing.recover import recover_signal
 from restore.sparse import methods as paper
-from restore.sparse.experiment import make_experiment, mse
+from restore.sparse.experiment import make_experiment
 
 _KEYS = ("n", "samples", "nonzeros", "seed", "method", "iterations", "gap", "mse", "recovered")
 _QUICK_DIVISOR = 4

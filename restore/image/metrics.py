@@ -1,4 +1,4 @@
-"""How close an image is to its clean original, computed in bands so that memory stays small.
+"""How close an image or a signal is to its clean original, computed in bands so that memory stays small.
 
 Samples that are NaN or infinite in either image are left out.
 """
@@ -20,16 +20,26 @@ def mse(image: np.ndarray, clean: np.ndarray) -> float:
     total, count = 0.0, 0
     for index in row_chunks(image):
         with np.errstate(all="ignore"):
-            error = image[index].astype(np.float64) - clean[index]
+            error = abs(image[index].astype(np.result_type(image, float)) - clean[index])
             error = error[np.isfinite(error)]
             total, count = total + float(np.square(error).sum()), count + error.size
     return total / count if count else math.nan
 
 
-def psnr(image: np.ndarray, clean: np.ndarray, peak: float) -> float:
-    """Peak signal-to-noise ratio in dB; infinite for equal images."""
-    error = mse(image, clean)
-    return 20 * math.log10(peak) - 10 * math.log10(error) if error else math.inf
+def psnr(image: np.ndarray, clean: np.ndarray, peak: float | None = None) -> float:
+    """Peak signal-to-noise ratio in dB; infinite for equal images. By default the peak is the largest of `clean`."""
+    return decibels(mse(image, clean), largest_magnitude(clean) if peak is None else peak)
+
+
+def decibels(error: float, peak: float) -> float:
+    """The PSNR of this mean squared error."""
+    if error == 0:
+        return math.inf
+    return 20 * math.log10(peak) - 10 * math.log10(error) if peak else math.nan
+
+
+def largest_magnitude(values: np.ndarray) -> float:
+    return float(np.nan_to_num(np.abs(values * 1.0)).max())
 
 
 def ssim(image: np.ndarray, clean: np.ndarray, peak: float) -> float:
@@ -56,4 +66,4 @@ def ssim(image: np.ndarray, clean: np.ndarray, peak: float) -> float:
 def _paired_pages(image: np.ndarray, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if image.shape != clean.shape:
         raise RestoreError(f"the reference has the shape {clean.shape}, but the image has {image.shape}")
-    return colour_pages(image), colour_pages(clean)
+    return colour_pages(np.atleast_2d(image)), colour_pages(np.atleast_2d(clean))

@@ -1,4 +1,4 @@
-"""The sparse-recovery experiment of the IMHZCGP paper (doi:10.22436/jmcs.042.01.02, section 5.2), and its scores."""
+"""The sparse-recovery experiment of the IMHZCGP paper (doi:10.22436/jmcs.042.01.02, section 5.2)."""
 
 import math
 from typing import NamedTuple
@@ -38,22 +38,6 @@ def make_experiment(
     x = np.zeros(length)
     x[rng.choice(length, nonzeros, replace=False)] = 0.5 * rng.standard_normal(nonzeros)
     return Experiment(A, A @ x + sigma * rng.standard_normal(samples), x)
-
-
-def mse(x: np.ndarray, truth: np.ndarray) -> float:
-    """Mean squared error over the samples that both have; NaN if there are none."""
-    with np.errstate(all="ignore"):
-        squares = np.abs(x - truth).astype(float) ** 2
-    squares = squares[~np.isnan(squares)]
-    return float(squares.mean()) if squares.size else math.nan
-
-
-def psnr(x: np.ndarray, truth: np.ndarray) -> float:
-    """Peak signal-to-noise ratio in dB, the peak being the largest magnitude in `truth`."""
-    error, peak = mse(x, truth), float(np.nan_to_num(np.abs(truth * 1.0)).max())
-    if error == 0:
-        return math.inf
-    return 20 * math.log10(peak) - 10 * math.log10(error) if peak else math.nan
 
 
 def _orthonormal(gaussian: np.ndarray) -> np.ndarray:

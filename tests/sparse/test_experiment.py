@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from restore.sparse.experiment import make_experiment, mse, psnr
+from restore.image.metrics import mse, psnr
+from restore.sparse.experiment import make_experiment
 
 
 def test_the_experiment_is_seeded_and_has_the_asked_sizes():

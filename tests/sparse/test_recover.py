@@ -8,7 +8,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.linear_model import Lasso
 
 from restore import RestoreError, recover_signal
-from restore.sparse.experiment import make_experiment, mse
+from restore.image.metrics import mse
+from restore.sparse.experiment import make_experiment
 from restore.sparse.methods import METHODS, PAPER_MSE
 
 A, b, truth = make_experiment(length=400, samples=120, nonzeros=12)

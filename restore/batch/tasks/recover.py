@@ -22,13 +22,14 @@ from restore.formats.signals.read import Loaded
 from restore.formats.signals.roles import matrix_of, vectors_of
 from restore.formats.signals.variables import check_fits, describe
 from restore.formats.signals.write import write_result
+from restore.image.metrics import mse, psnr
 from restore.missing import differing, holding
 from restore.options import Options
 from restore.results import Result
 from restore.sensing.recover import recover_signal
 from restore.series.gaps import uses_only_cosines
 from restore.sparse import methods
-from restore.sparse.experiment import make_experiment, mse, psnr
+from restore.sparse.experiment import make_experiment
 from restore.sparse.inputs import Settings
 from restore.sparse.result import Recovery
 

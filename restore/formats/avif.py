@@ -1,6 +1,7 @@
 """AVIF, still or animated, which is only read. Pillow gives the metadata, but no more than 8 bits of a sample."""
 
 import io
+import re
 from dataclasses import replace
 
 import imagecodecs
@@ -11,6 +12,8 @@ from restore.formats.picture import Header, Input, Picture, colour_of, split_alp
 from restore.formats.pillow_images import decode, metadata_in
 
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20  # flags in the third byte of the codec's configuration
+# ITU-T H.273: the primaries of BT.2020 or P3, or else the curves PQ and HLG.
+_WIDE_COLOURS = re.compile(rb"colrnclx\0([\x09\x0b\x0c]|.\0[\x10\x12])", re.DOTALL)
 
 
 def inspect(file: Input) -> Header:
@@ -28,7 +31,8 @@ def read(file: Input) -> Picture:
         deep = imagecodecs.avif_decode(content).reshape(*pixels.shape[:3], -1) * np.float32(65535 / (2**bits - 1))
         pixels = np.rint(deep).astype(np.uint16)
     samples, alpha = split_alpha(pixels, 1 if pixels.shape[-1] < 3 else 3)
-    metadata = replace(metadata_in(image.info), durations=durations)
+    lost = ("the colour space, which is wider than sRGB",) * bool(_WIDE_COLOURS.search(content))
+    metadata = replace(metadata_in(image.info), durations=durations, native_names=lost)
     return Picture(samples, colour_of(samples.shape[-1]), alpha, format="avif", lossy=True, metadata=metadata)
 
 

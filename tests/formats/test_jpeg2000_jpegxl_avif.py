@@ -83,3 +83,9 @@ def test_deep_jpeg_xl_is_srgb_unless_its_source_was_not(noise, rewrite, channels
     plain = rewrite(Picture.plain(pixels), "jxl")[0]
     assert np.array_equal(imagecodecs.jpegxl_decode(plain), pixels.squeeze())
     assert "colour space" in rewrite(linear, "png")[1][0] and not rewrite(plain, "png")[1]
+
+
+@pytest.mark.parametrize(("codes", "is_lost"), [(b"\0\1\0\x0d", False), (b"\0\x09\0\x10", True)], ids=["sRGB", "HDR"])
+def test_the_loss_of_an_avif_s_wide_colours_is_told(noise, rewrite, saved, codes, is_lost):
+    before, box, after = saved(Image.fromarray(noise((16, 16, 3))), "AVIF", speed=10).partition(b"colrnclx")
+    assert bool(rewrite(before + box + codes + after[4:], "png")[1]) == is_lost

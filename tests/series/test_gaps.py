@@ -5,7 +5,9 @@ from scipy.signal import lfilter
 
 from restore import RestoreError, fill_gaps
 from restore.series import gaps
+from restore.series.mixture import fill_by_mixture
 from restore.sparse.bases import transform_length
+from restore.sparse.inputs import Settings
 
 TIME = np.arange(1000)
 SCATTERED = np.random.default_rng(0).random(1000) < 0.7
@@ -205,3 +207,17 @@ def test_a_long_sum_of_its_own_cosines_is_filled_by_those_alone():
     signal = sum(np.cos(np.pi * k * time / len(time)) for k in (301, 1777, 9001)) + rng.normal(0, 0.01, len(time))
     gappy = np.where(rng.random(len(time)) < 0.1, np.nan, signal)
     assert np.array_equal(fill_gaps(gappy).x, fill_gaps(gappy, basis="dct").x)
+
+
+@pytest.mark.parametrize("option", [{"plain": True, "max_iter": 50}, {"debias": False}])
+def test_an_option_of_the_lasso_means_the_cosines_alone(option):
+    gappy = np.where(BLOCKS, np.nan, normal(4).cumsum())
+    assert np.array_equal(fill_gaps(gappy, **option).x, fill_gaps(gappy, basis="dct", **option).x)
+
+
+def test_windows_share_a_mix_only_while_the_signal_stays_alike():
+    mixes, missing, time = [], np.arange(16_000) % 7 == 3, np.arange(16_000.0)
+    walks = np.random.default_rng(0).standard_normal((3, 16_000)).cumsum(axis=1)
+    for signal, count in (walks[0], 1), (walks[1], 1), (np.diff(walks[2], prepend=0), 2):
+        fill_by_mixture(np.where(missing, np.nan, signal), time, Settings(), mixes)
+        assert len(mixes) == count

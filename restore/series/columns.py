@@ -2,11 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
-
-from restore.errors import RestoreError
 
 _TOO_SHORT = 8  # so few samples are no signal, if the other axis is long
 _LONG = 16
@@ -20,6 +17,9 @@ def runs_along_rows(samples: np.ndarray, missing: np.ndarray, notices: list[str]
     """Signals are columns, but for a wide matrix that has only a few rows, or is smoother along them."""
     if samples.ndim < 2 or len(samples) == 1:
         return samples.ndim == 2
+    rows, columns = int(missing.all(axis=1).sum()), int(missing.all(axis=0).sum())
+    if bool(rows) != bool(columns) and (samples.dtype.kind == "c" or (rows > 1 and len(samples) >= _TOO_SHORT)):
+        return bool(columns)  # what is missing from all signals at once lies across them
     if samples.shape[1] <= len(samples) or samples.shape[1] < _LONG:
         return False
     if len(samples) >= _TOO_SHORT and not is_smoother_along_rows(samples, missing):
@@ -37,19 +37,6 @@ def is_smoother_along_rows(samples: np.ndarray, missing: np.ndarray) -> bool:
 def signals_of(array: np.ndarray, along_rows: bool) -> np.ndarray:
     """A view with a signal in each row."""
     return array[None] if array.ndim == 1 else array if along_rows else array.T
-
-
-def marked(samples: np.ndarray, markers: float | Iterable[float] | None) -> np.ndarray:
-    """Where a sample has one of these values, as nearly as its type can hold them. A mask marks by itself."""
-    if isinstance(markers, np.ndarray) and markers.dtype == bool and markers.size == samples.size:
-        return markers.reshape(samples.shape)
-    try:
-        values = np.array([] if markers is None else list(markers) if np.iterable(markers) else [markers], float)
-    except (TypeError, ValueError):
-        raise RestoreError(f"a value that marks samples must be a number, not {markers!r}.") from None
-    with np.errstate(over="ignore"):
-        found = np.isin(samples, values.astype(samples.dtype) if samples.dtype.kind == "f" else values)
-    return found | np.isnan(samples) if np.isnan(values).any() else found
 
 
 def marker_notices(signals: np.ndarray, missing: np.ndarray) -> list[str]:

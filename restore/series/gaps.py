@@ -18,6 +18,7 @@ from restore.series.mixture import Mix, fill_by_mixture
 from restore.series.possible import rests_of, within_limits
 from restore.series.runs import short_gaps
 from restore.sparse.bases import is_sum_of_cosines
+from restore.sparse.decays import fill_decays
 from restore.sparse.inputs import Settings, as_numbers, require
 from restore.sparse.methods import BASES, TOLERANCE
 from restore.sparse.result import Recovery, side_by_side
@@ -26,10 +27,7 @@ _WINDOW, _MARGIN = 14_000, 1000  # in known samples, so that no gap is ever cut 
 _LONGEST_SKIP = 2048  # ticks; no model carries further, so a longer skip need not be spelled out
 _MOST_NAMED = 4  # notices that name their column; more are joined
 _USUAL = Settings()
-_K_SPACE = (
-    "a complex matrix with gaps may be undersampled k-space, which this fills worse than zeros would, since it takes "
-    "each line for a signal of its own. For k-space, use a reconstruction made for it."
-)
+_K_SPACE = "a complex matrix with gaps was filled as decays, each on its own. If it is k-space, give it as --kspace."
 
 
 def fill_gaps(
@@ -53,6 +51,7 @@ def fill_gaps(
         signal: A vector, or a matrix with a signal in each column. A matrix of a few long rows has one in each row.
         basis: "auto" mixes a line, a spline, autoregression and cosines by how well each predicts known samples that
             are hidden for the purpose. "dct" uses only the cosines: the few that the lasso of `recover_signal` finds.
+            "fourier" takes each signal for a sum of decays, as in NMR; so is a complex matrix that lacks whole rows.
         lam: The lasso's λ. It implies "dct", as do `lam_ratio`, `plain` and `debias=False`. By default λ too is chosen
             on hidden samples, and debiasing is done only where it helps.
         nonnegative: Raise negative filled samples to 0.
@@ -118,6 +117,12 @@ def fill_series(
         | absent
         | likely_markers(signals * 1.0 if signals.dtype.kind in "iu" else signals, holes | absent, notices)
     )
+    is_spectral = signals.dtype.kind == "c" and signals.shape[1] > 1 and holes.all(axis=1).any()
+    if holes.any() and (basis == "fourier" or (is_spectral and not only_cosines)):
+        result = fill_decays(signals, ~gaps)
+        wanted = np.column_stack([short_gaps(own, None, max_hole) for own in holes.T])
+        filled = np.where(wanted, rounded(result.x, signals.dtype), signals)
+        return replace(result, x=filled, notices=(*notices, *[_K_SPACE] * (basis != "fourier")))
     filled, parts, left = signals.copy(), [], 0
     for at in range(signals.shape[1]):
         own = []
@@ -129,8 +134,6 @@ def fill_series(
         parts.append(_as_one(own))
     if not holes.any():
         notices += ["there are no gaps (empty or NaN samples), so nothing was changed."] * (not np.isnan(signals).any())
-    elif signals.dtype.kind == "c" and len(parts) > 1:
-        notices.append(_K_SPACE)
     elif only_cosines and not all(_are_even(times) for _, times in series):
         notices.append("the times are uneven, but the cosines take the rows as evenly spaced samples.")
     if left:

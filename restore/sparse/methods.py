@@ -3,7 +3,7 @@
 from restore.solvers.projection_rules import PROJECTION_METHODS
 
 METHODS = ("auto", *PROJECTION_METHODS, "fista")
-BASES = ("auto", "dct")  # that fill a real signal
+BASES = ("auto", "dct", "fourier")  # that fill a signal's gaps
 MATRIX_BASES = ("dct", "fourier", "steps")
 
 LAM_RATIO = 0.01

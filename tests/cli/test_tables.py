@@ -33,7 +33,7 @@ def run(command, *words, output="b.csv"):
     Path(output).unlink(missing_ok=True)
     result = CliRunner().invoke(main, [command, "a.csv", "-o", output, *words], catch_exceptions=False)
     assert result.exit_code == 0, result.output
-    return result.stderr
+    return result.output
 
 
 def cells(name, path="b.csv"):
@@ -182,6 +182,7 @@ def test_fills_keep_the_bounds_and_the_rest_of_their_column():
     run("recover-signal")
     assert min(numbers(name).min() for name in ("sun", "rain")) == 0 and numbers("RH").max() == 100
     assert (numbers("sun")[sun == 0] == 0).all() and np.mean(numbers("rain")[missing & (rain == 0)] == 0) > 0.95
+    assert numbers("rain")[missing & (rain > 0)].max() > 0
     assert (numbers("RH") % 1 == 0).all() and (np.diff(numbers("meter")) >= 0).all()
 
 

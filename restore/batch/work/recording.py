@@ -49,16 +49,23 @@ class Recording:
     axis: np.ndarray | None = None  # for one whose signals are its rows
 
     @classmethod
-    def of(cls, loaded: Loaded, options: Options, notices: list[str], *, filling: bool = False) -> Self:
-        """Without `options.columns`, the measurements and angles; with `filling`, the counts too."""
+    def of(
+        cls, loaded: Loaded, options: Options, notices: list[str], *, filling: bool = False, axis: int | None = None
+    ) -> Self:
+        """Without `options.columns`, the measurements and angles; with `filling`, the counts too.
+
+        `axis` is the one along which the signals of a matrix run, if the user has said so.
+        """
         values, table = loaded.values, loaded.table
         if values.ndim not in (1, 2) or not values.size:
             raise RestoreError(f"it holds {describe(values.shape)} values, not a vector or a matrix of signals.")
         may_turn = table is not None and not (options.group_by or (options.columns and table.layout.names))
-        if may_turn and (spectra := cls._of_spectra(loaded, options, notices)):
+        if may_turn and axis != 0 and (spectra := cls._of_spectra(loaded, options, notices, axis == 1)):
             return spectra
         is_upright = loaded.sound is not None or (table is not None and len(values) > 1 and table.is_labelled)
-        along_rows = not is_upright and runs_along_rows(values, np.isnan(values), notices)
+        if axis is None or values.ndim == 1:
+            axis = not is_upright and runs_along_rows(values, np.isnan(values), notices)
+        along_rows = axis == 1
         if table is not None and not along_rows:
             return cls._of_columns(loaded, options, notices, filling)
         if options.group_by:
@@ -77,13 +84,13 @@ class Recording:
         return cls(loaded, options, along_rows, chosen, [roles[at] for at in chosen], first)
 
     @classmethod
-    def _of_spectra(cls, loaded: Loaded, options: Options, notices: list[str]) -> Self | None:
+    def _of_spectra(cls, loaded: Loaded, options: Options, notices: list[str], is_sure: bool) -> Self | None:
         """A table with an axis above its columns, and a signal in each row."""
         assert loaded.table is not None
         axis, top = spectrum_axis(loaded.table), int(loaded.table.layout.names is None)
         first = loaded.values.shape[1] - len(axis)
         body = loaded.values[top:, first:]
-        if not len(axis) or (len(body) > len(axis) and not is_smoother_along_rows(body, np.isnan(body))):
+        if not len(axis) or not (is_sure or len(body) <= len(axis) or is_smoother_along_rows(body, np.isnan(body))):
             return None
         notices.append(f"each of the {len(body):,} rows is taken as a signal, along the axis that stands above them.")
         return replace(cls._of_array(loaded, options, True, top, first), axis=axis)
@@ -105,7 +112,7 @@ class Recording:
                 notices.append(f"codes, flags and quality figures stay, unless --columns names them: {some_of(flags)}.")
             if counts := [table.label(c) for c in kinds if kinds[c] == "count" and c not in columns]:
                 notices.append(
-                    f"the spikes of a count are events, and stay unless --columns names it: {some_of(counts)}."
+                    f"counts of events stay, spikes and gaps alike, unless --columns names them: {some_of(counts)}."
                 )
         if filling and not columns:
             raise RestoreError("it holds only codes or flags, which are not filled unasked. Name them with --columns.")
@@ -224,9 +231,7 @@ class Recording:
         max_hole = self.options.max_hole if self.loaded.table is None else None
         result = fill_series(samples, self.series, settings, basis, self.options.fill, max_hole, absent, self.names)
         x = self.as_written(self._possible(result.x, samples, signals), signals, is_fill=True)
-        lams = np.atleast_1d(result.lam)[~np.isnan(np.atleast_1d(result.lam))]  # of the signals that had gaps
-        lam = lams if len(lams) > 1 else next(iter(lams), None)
-        return replace(result, x=x, lam=lam, notices=(*notices, *result.notices))
+        return replace(result, x=x, lam=_of_those_with_gaps(result.lam), notices=(*notices, *result.notices))
 
     def as_written(self, signals: np.ndarray, before: np.ndarray, *, is_fill: bool = False) -> np.ndarray:
         """A sound stays within its full scale. In a table only a fill may gain decimals, and not that of a count."""
@@ -314,6 +319,12 @@ class Recording:
 
     def _clocked(self) -> list[table_gaps.Clocked]:
         return [] if self.found is None else table_gaps.clocked_series(self.series, self.first)
+
+
+def _of_those_with_gaps(lam: Any) -> Any:
+    lams = np.array(lam, float, ndmin=1)
+    lams = lams[~np.isnan(lams)]
+    return lams if len(lams) > 1 else next(iter(lams), None)
 
 
 def _rising(times: np.ndarray | None) -> np.ndarray | None:

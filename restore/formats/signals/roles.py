@@ -45,7 +45,7 @@ _LONG_COUNT = 10  # fewer rows may count 1, 2, 3 by chance, or in an example
 _DAYS_OF_A_YEAR = 366
 _MOST_CODES, _USES_OF_A_CODE = 8, 4
 _AT_REST = 0.5  # a column that is 0 for more than this share counts events, as a rain gauge does
-_STRAYS = 0.1  # negative readings for each that is 0, up to which 0 is the floor
+_STRAYS = 0.1  # negative readings for each that is 0 or above, up to which 0 is the floor
 _OFFSET = 0.02  # how far a sensor at rest reads below 0, as a share of its peak
 _GOOD_CORRELATION = 70  # in percent: the usual threshold for the samples of an acoustic velocimeter
 _FEWEST_CROSSINGS = 3  # of north, for a column to be an angle by its values alone
@@ -343,12 +343,12 @@ def _bounds(known: np.ndarray, name: str) -> tuple[float, float]:
     if len(known) < _LONG_COUNT:
         return -math.inf, math.inf
     is_percent = known.min() >= 0 and known.max() <= 100 and _PERCENT.search(name)
-    return _floor(known), 100 if is_percent else 0.0 - _floor(-known) if known.any() else math.inf
+    return _floor(known), 100 if is_percent else 0.0 - _floor(-known) if known.min() < 0 else math.inf
 
 
 def _floor(known: np.ndarray) -> float:
     """A light sensor rests at 0 by night, or a little below it."""
-    if np.count_nonzero(known < 0) <= _STRAYS * np.count_nonzero(known == 0):
+    if np.count_nonzero(known < 0) <= _STRAYS * min(np.count_nonzero(known == 0), np.count_nonzero(known > 0)):
         return 0
     return float(known.min()) if -known.min() < _OFFSET * known.max() else -math.inf
 

@@ -110,12 +110,12 @@ def _lattice(clean: np.ndarray, shape: tuple, rng: Random) -> np.ndarray:
 
 _DAMAGE = (
     # What makes it, its kind while the picture stays as it is, and its share on pictures and on print.
-    (_salt_pepper, Kind.SALT_PEPPER, 0.52, 0.2),
-    (_random_values, Kind.RANDOM, 0.15, 0.26),
-    (_mixed, Kind.RANDOM, 0.05, 0.01),
-    (_blobs, Kind.SPECKS, 0.17, 0.21),
+    (_salt_pepper, Kind.SALT_PEPPER, 0.58, 0.2),
+    (_random_values, Kind.RANDOM, 0.13, 0.26),
+    (_mixed, Kind.RANDOM, 0.04, 0.01),
+    (_blobs, Kind.SPECKS, 0.15, 0.21),
     (_toner, Kind.SPECKS, 0.02, 0.32),
-    (_dust, Kind.SPECKS, 0.07, 0.0),
+    (_dust, Kind.SPECKS, 0.06, 0.0),
     (_lattice, Kind.SPECKS, 0.02, 0.0),
 )
 
@@ -139,8 +139,8 @@ def example(corpus: Corpus, side: int, rng: Random) -> Example:
     shares = [row[3 if scene in PRINTED else 2] for row in _DAMAGE]
     damage, kind = _DAMAGE[rng.choice(len(_DAMAGE), p=shares)][:2] if rng.random() < speckled else (None, Kind.CLEAN)
     factor, how = 1.0, pick(rng, _FILTERS)
-    if rng.random() < (0.68 if damage is _salt_pepper else 0.1 if damage in (_mixed, _toner) else 0.22):
-        factor = log_uniform(rng, *pick(rng, ((0.45, 1.1), (0.7, 1.7), (0.7, 1.7), (1.7, 3.3), (1.9, 3.3))))
+    if rng.random() < (0.76 if damage is _salt_pepper else 0.1 if damage in (_mixed, _toner) else 0.22):
+        factor = log_uniform(rng, *pick(rng, ((0.45, 1.1), (0.7, 1.3), (1.1, 1.8), (1.2, 1.8), (1.8, 3.3))))
         if rng.random() < 0.1:
             factor, how = pick(rng, (2, 2, 2, 3)), Image.NEAREST
     source = int(side / factor) + 3
@@ -174,7 +174,7 @@ def example(corpus: Corpus, side: int, rng: Random) -> Example:
     elif rng.random() < 0.07:
         _add_inset(twins, kinds, pick(rng, (real_pattern, real_picture))(corpus, side, rng), rng)
     picture, twin = twins
-    if rng.random() < (0.65 if factor > 1.7 else 0.12 if damage is _toner else 0.3):
+    if rng.random() < (0.6 if factor > 1.2 else 0.12 if damage is _toner else 0.3):
         settings = _jpeg_settings(rng)
         picture, twin = _jpeg(picture, settings), _jpeg(twin, settings)
         kinds[(kinds == Kind.SALT_PEPPER) | (kinds == Kind.RANDOM)] = Kind.COMPRESSED

@@ -222,15 +222,15 @@ def star_field(corpus: Corpus, side: int, rng: Random) -> np.ndarray:
 
 SCENES = (
     # What makes it, its share of the examples, and the chance that it gets specks.
-    (photograph, 0.46, 0.82),
-    (real_picture, 0.15, 0.4),
-    (real_pattern, 0.04, 0.1),
-    (false_alarm, 0.08, 0.2),
+    (photograph, 0.55, 0.86),
+    (real_picture, 0.1, 0.4),
+    (real_pattern, 0.035, 0.1),
+    (false_alarm, 0.07, 0.2),
     (gravel, 0.01, 0.25),
-    (real_page, 0.09, 0.8),
+    (real_page, 0.075, 0.8),
     (printed_page, 0.09, 0.75),
-    (drawing, 0.04, 0.55),
-    (dithered, 0.025, 0.0),
+    (drawing, 0.035, 0.55),
+    (dithered, 0.02, 0.0),
     (star_field, 0.015, 0.0),
 )
 PRINTED = (real_page, printed_page, drawing)

@@ -11,7 +11,7 @@ from restore.image.findings import Findings
 from restore.image.levels import WHITE
 from restore.image.specks.network import Prediction
 from restore.image.specks.survey import Survey
-from restore.image.specks.trust import Impulses, weigh
+from restore.image.specks.trust import Impulses, Strokes, weigh
 from restore.options import Options
 
 LEVELS = 256
@@ -23,6 +23,9 @@ _IN_CLIPPED_AREAS = 0.003  # a likelihood below that of a well predicted sample;
 _TOO_DENSE = 0.5  # beyond this density the network takes some impulses for strokes
 _PAPER_SHARE, _PAPER_RANGE, _INK = 0.6, 12.0, 64.0  # the last two are in grey levels
 _STROKE_SHARE = 0.1  # of all that is not flat ground; the training photographs with much sky stay below it
+# On strokes that stand out from their 3×3 mean by so many grey levels, the network has a say, and then its full say.
+_SHARP, _SHARPEST = 45.0, 65.0
+_NETWORK_SHARE = 0.6  # of the estimate there. All three are best on print at 2 to 30% noise
 
 
 class Rates(NamedTuple):
@@ -118,6 +121,12 @@ def _strokes(scene: np.ndarray) -> np.ndarray:
     return abs(scene - ndimage.median_filter(scene, 7, axes=(-2, -1))) > _INK
 
 
+def _sharpness(scene: np.ndarray) -> np.ndarray:
+    """From 0 to 1, beside strokes that are too sharp for kriging to predict."""
+    relief = ndimage.maximum_filter(abs(scene - ndimage.uniform_filter(scene, 3, axes=(1, 2))), 3, axes=(1, 2))
+    return np.clip((relief - _SHARP) / (_SHARPEST - _SHARP), 0, 1)
+
+
 @dataclass(frozen=True)
 class RandomRepairer:
     rates: Rates
@@ -126,6 +135,8 @@ class RandomRepairer:
     sensitivity: float
     on_paper: bool
     """Most of the page is a flat ground, with thin strokes on it."""
+    needs_scene: bool
+    """False if channels are hit apart and share their strokes: they vouch for each other better than the network."""
 
     @classmethod
     def learn(cls, survey: Survey, options: Options) -> Self:
@@ -133,40 +144,38 @@ class RandomRepairer:
         likelihoods = rates.values * rarity(survey.windows.swapaxes(0, 1), rates)
         scene = survey.seen.scene
         flat = (abs(scene - np.median(scene, (2, 3), keepdims=True)) < _PAPER_RANGE).all(1)
-        on_paper = flat.mean() > _PAPER_SHARE and _strokes(scene).any(1).sum() > _STROKE_SHARE * np.sum(~flat)
-        return cls(rates, likelihoods.astype(np.float32), options.sensitivity, bool(on_paper))
+        strokes = _strokes(scene).sum(1)
+        on_paper = bool(flat.mean() > _PAPER_SHARE and np.count_nonzero(strokes) > _STROKE_SHARE * np.sum(~flat))
+        in_one_channel = on_paper and np.sum(strokes == 1) > np.sum(strokes > 1)
+        needs_scene = bool(len(likelihoods) != 3 or rates.together >= 0.5 or in_one_channel)
+        return cls(rates, likelihoods.astype(np.float32), options.sensitivity, on_paper, needs_scene)
 
     @property
     def density(self) -> float | None:
         """Where impulses are many, some look like the picture and are not flagged."""
         return self.rates.density if self.rates.density > 0.02 else None
 
-    @property
-    def needs_scene(self) -> bool:
-        """Where a photograph's channels are hit apart, they vouch for one another better than the network can."""
-        return self.on_paper or len(self.likelihoods) != 3 or self.rates.together >= 0.5
-
     def __call__(self, planes: np.ndarray, seen: Prediction) -> Findings:
         density, _, together, grey = self.rates
         tables = np.broadcast_to(self.likelihoods, (len(planes), self.likelihoods.shape[1]))
         likelihood = np.stack([table[levels] for table, levels in zip(tables, to_levels(planes), strict=True)])
         np.minimum(likelihood, _IN_CLIPPED_AREAS, out=likelihood, where=self._clipped(planes))
+        sharp = _sharpness(seen.scene) if self.on_paper and self.needs_scene else None
+        # The network does not know which levels this page's ink and paper take.
+        odds = seen.odds if sharp is None else seen.odds + np.log(np.maximum(LEVELS * likelihood, 1e-3))
         likelihood *= benefit_of_doubt(seen.odds, density)
         trust, replacement = np.empty_like(planes), np.empty_like(planes)
         for group in [slice(3)] if len(planes) == 3 else [slice(c, c + 1) for c in range(len(planes))]:
             impulses = Impulses(density, likelihood[group], together=together, grey=grey)
-            ink = self._ink(seen.scene[group], seen.odds[group]) if self.on_paper else None
-            trust[group], replacement[group] = weigh(planes[group], impulses, self.sensitivity, ink)
+            strokes = None if sharp is None else Strokes(sharp[group], odds[group])
+            trust[group], replacement[group] = weigh(planes[group], impulses, self.sensitivity, strokes)
         # A sample that is only probably right gains by a step towards the fill, if the fill has enough to go on.
         mask = trust < 0.85 - 0.45 * density
-        return Findings(mask, np.where(mask, replacement, planes), steered=True, doubt=trust)
-
-    def _ink(self, scene: np.ndarray, odds: np.ndarray) -> np.ndarray:
-        """Above 0 beside the strokes of the network's scene, and higher where it trusts the sample."""
-        beside = ndimage.maximum_filter(_strokes(scene), 3, axes=(1, 2))
-        if len(scene) == 3 and self.rates.together < 0.5:
-            beside &= beside.sum(0) == 1  # a stroke in several channels vouches for itself
-        return beside * (2 * np.exp(np.clip(-odds, -3, 1)))
+        if self.on_paper:  # the fill is made for photographs, and does no better here
+            replacement += trust * (planes - replacement)
+            if sharp is not None:
+                replacement += _NETWORK_SHARE * sharp * (seen.scene - replacement)
+        return Findings(mask, np.where(mask, replacement, planes), steered=True, doubt=trust, final=self.on_paper)
 
     def _clipped(self, planes: np.ndarray) -> np.ndarray:
         """The black and white samples that have so many like them around that the picture itself must be so."""

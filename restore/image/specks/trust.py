@@ -24,6 +24,8 @@ _WORST_ERROR = F32(8)  # an error counts towards its neighbours' scale as at mos
 _SCALE_TERMS = np.array([[0.6, 0.34, 0.4], [0.4, 0.002, 0.12]], F32)
 _EARLY_SCALES = np.array([0.7, 0.6], F32)  # how much stricter the first round is than the last
 _TINY = F32(1e-12)
+_NETWORK_SHARE = F32(0.4)  # best on print at 2 to 30% noise
+_SUREST = F32(1e-5)  # no chance is taken to be nearer to 0 or 1 when two are pooled
 
 _STUDENT_PEAK = F32(2 / (np.pi * np.sqrt(3)))
 _CHROMA_PEAK = F32(1 / (2 * np.pi * np.sqrt(3)))  # of a plane Student-t, per unit volume of RGB
@@ -50,8 +52,26 @@ class Weighed(NamedTuple):
     """Its value if it is not."""
 
 
-def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink: np.ndarray | None = None) -> Weighed:
-    """Weigh one plane, or three planes of colour together. `ink` is above 0 where a sample may belong to a stroke."""
+class Strokes(NamedTuple):
+    """Strokes that are too sharp for kriging to predict, and the speck network's opinion of the samples there."""
+
+    nearness: np.ndarray
+    """From 0 far from such a stroke to 1 beside it."""
+    odds: np.ndarray
+    """The log-odds that the sample is damaged."""
+
+    def revised(self, trust: np.ndarray, density: float) -> np.ndarray:
+        """Distrust that crowds more than impulses would is taken for ink. Then the two log-odds are averaged."""
+        crowding = np.maximum(blind_blur(1 - trust, 1.0) - F32(density), 0)
+        ink = 2 * self.nearness * np.exp(np.clip(-self.odds, -3, 1)) * crowding
+        doubt = (1 - trust) * F32(density) / (ink + F32(density))
+        own = np.log((doubt + _SUREST) / (1 - doubt + _SUREST))
+        pooled = own + _NETWORK_SHARE * self.nearness * (self.odds - own)
+        return np.where(self.nearness > 0, 0.5 - 0.5 * np.tanh(pooled / 2), trust)
+
+
+def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, strokes: Strokes | None = None) -> Weighed:
+    """Weigh one plane, or three planes of colour together."""
     colour = len(planes) == 3
     trust, predicted = _first_trust(planes, impulses)
     intact = 1 - np.prod(1 - trust, axis=0)
@@ -67,10 +87,9 @@ def weigh(planes: np.ndarray, impulses: Impulses, sensitivity: float = 1.0, ink:
         trust, intact = posterior(
             planes, errors, scales * variance + F32(0.06 * impulses.grain**2), impulses, sensitivity
         )
-        if ink is not None:  # distrusted ink would be filled from the paper, and vanish
-            surplus = ink * np.maximum(blind_blur(1 - trust, 1.0) - F32(impulses.density), 0)
-            trust += (1 - trust) * surplus / (surplus + F32(impulses.density))
-            intact = np.maximum(intact, trust.max(0))
+        if strokes is not None:
+            trust = strokes.revised(trust, impulses.density)
+            intact = np.maximum(intact, trust.max(0)) if colour else trust[0]
     if colour:  # the trusted channels of a pixel tell how far off its prediction is
         weighted = trust * errors
         predicted += (weighted.sum(0) - weighted) / np.maximum(trust.sum(0) - trust, 1)

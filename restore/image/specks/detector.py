@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from restore.image.findings import Findings
 from restore.image.levels import WHITE
@@ -17,6 +18,7 @@ _SIGNS = {"both": 0, "bright": 1, "dark": -1}
 _WORTH_REPAIRING = -2.5  # log-odds; the network's estimate stays near a sample that is probably sound
 _WORTH_REPLACING = -0.5  # log-odds; best on made-up pages and on the training pictures
 _LARGE_MOVE = 12.0  # grey levels; a missed speck costs more than a needless fill. Best on the training pictures
+_RIM = 2  # pixels; as far as demosaicing or bicubic scaling spreads a speck
 _MOST_FILLED = 0.3  # of the samples; beyond it, the fill has too few exact ones to go on
 
 
@@ -34,10 +36,12 @@ class SpeckDetector:
 
     def __call__(self, planes: np.ndarray) -> Findings:
         sign, is_bilevel = _SIGNS[self.polarity], np.isin(planes, (0, WHITE)).all()
-        ask = predict if self.needs_scene or sign or is_bilevel else places_alone
+        ask = predict if self.needs_scene or self.everywhere or sign or is_bilevel else places_alone
         seen, shift = predict_tile(planes, ask), odds_shift(self.sensitivity)
         seen = Prediction(seen.scene, seen.odds + shift, seen.place_odds + shift)
-        allowed = (seen.place_odds > 0) | self.everywhere & (seen.odds > 0)
+        allowed = seen.place_odds > 0
+        if self.everywhere:
+            allowed |= ndimage.maximum_filter(seen.odds > 0, 2 * _RIM + 1, axes=(1, 2))
         if sign:
             allowed &= sign * (planes - seen.scene) > 0
         if not allowed.any():

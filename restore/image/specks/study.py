@@ -49,7 +49,7 @@ def search(word: str, page: Page, options: Options) -> Study:
         density, needs_scene = own.density, isinstance(own, JpegRepairer) or own.needs_scene
     else:
         chosen, density, needs_scene = repairer_by_network(survey), None, True
-    detector = SpeckDetector(chosen, options.sensitivity, options.polarity, not survey.is_noisy, needs_scene)
+    detector = SpeckDetector(chosen, options.sensitivity, options.polarity, bool(asked_kinds(options)), needs_scene)
     repair = repairer(word, detector, photograph, density)
     return Study(Verdict.CERTAIN, repair, exclusive=True, density=density, soft=chosen is by_network or bool(jpeg))
 

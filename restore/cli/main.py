@@ -12,7 +12,7 @@ from restore.cli import interrupts
 from restore.cli.command import examples
 from restore.errors import suggestion
 
-SUBCOMMANDS = ("denoise", "detect", "noise", "recover-signal", "bench")
+SUBCOMMANDS = ("denoise", "detect", "noise", "recover-signal", "bench", "compile")
 
 
 class _Restore(click.Group):

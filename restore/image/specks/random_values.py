@@ -17,6 +17,7 @@ from restore.options import Options
 LEVELS = 256
 LEAST_DENSITY, GREATEST_DENSITY = 1e-4, 0.8
 _STRAY = 40.0  # grey levels from the scene, beyond which the network misses few impulses
+_SURE = 2.0  # log-odds; below it are bits of grey print, which would pass for impulses in all channels at once
 _FLAT = 8.0  # grey levels; a stricter choice of places would prefer those that no impulse has hit
 
 _IN_CLIPPED_AREAS = 0.003  # a likelihood below that of a well predicted sample; best on the training pictures
@@ -50,7 +51,7 @@ def learn_rates(windows: np.ndarray, seen: Prediction, stated: float | None) -> 
     rates = _smooth_rates(_histogram(samples[strays]), np.maximum(level.size - hidden, 0))
     density = float(np.clip(rates.sum() if stated is None else stated, LEAST_DENSITY, GREATEST_DENSITY))
     return Rates(
-        density, 0.98 * rates / rates.sum() + 0.02 / LEVELS, *_coincidence(samples, strays & (odds > 0), density)
+        density, 0.98 * rates / rates.sum() + 0.02 / LEVELS, *_coincidence(samples, strays & (odds > _SURE), density)
     )
 
 

@@ -3,10 +3,12 @@
 import contextlib
 import errno
 import io
+import logging
 import shutil
 import struct
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -18,11 +20,13 @@ from restore.errors import RestoreError
 from restore.formats.atomic import atomic_write, is_device, write_errors
 from restore.formats.containers import NoClearPicture
 from restore.formats.conversion import fit
-from restore.formats.library_logs import hushed
 from restore.formats.orientation import as_stored
 from restore.formats.pages import Pages, Samples
 from restore.formats.picture import CannotHold, Header, Input, Picture
 from restore.formats.table import FORMATS, SIGNATURE_BYTES, formats_of, identify, module_of, named_by, refuse_unread
+
+_log = logging.getLogger("restore.formats")
+_subject: ContextVar[str | None] = ContextVar("subject", default=None)
 
 
 @contextlib.contextmanager
@@ -149,7 +153,7 @@ def _has_long_user_block(stream: BinaryIO) -> bool:
 def _read_errors(name: str, format: str | None) -> Iterator[None]:
     """Whatever goes wrong in the block becomes a `RestoreError`."""
     try:
-        with hushed(name):
+        with _hushed(name):
             yield
     except RestoreError as error:
         raise type(error)(f"cannot read {name}: {error}") from error
@@ -175,7 +179,28 @@ def _cause(error: Exception, format: str | None) -> str:
 @contextlib.contextmanager
 def _writing(name: str) -> Iterator[None]:
     try:
-        with hushed(name):
+        with _hushed(name):
             yield
     except CannotHold as error:
         raise RestoreError(f"cannot write {name}: {error}") from error
+
+
+@contextlib.contextmanager
+def _hushed(name: str) -> Iterator[None]:
+    """Demote this thread's messages from imagecodecs and tifffile, and label them with the file's `name`."""
+    token = _subject.set(name)
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
+def _demote(record: logging.LogRecord) -> bool:
+    if (name := _subject.get()) is None:
+        return True
+    _log.debug("%s: %s", name, record.getMessage())
+    return False
+
+
+for _library in ("imagecodecs", "tifffile"):
+    logging.getLogger(_library).addFilter(_demote)

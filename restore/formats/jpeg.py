@@ -8,8 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
-from restore.formats.library_logs import without_warnings
-from restore.formats.picture import Colour, Header, Input, Metadata, Picture, Resolution
+from restore.formats.picture import Colour, Header, Input, Metadata, Picture, Resolution, without_warnings
 from restore.formats.pillow_images import decode, metadata_in, save_options, to_image
 
 _QUALITY = 95

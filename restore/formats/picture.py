@@ -1,7 +1,9 @@
 """A picture as every format's reader gives it and every writer takes it."""
 
+import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, Self
@@ -17,6 +19,7 @@ Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 
 METRES_PER_INCH = 0.0254
 MAX_PIXELS = 10**9
+_swapping = threading.RLock()
 
 
 class CannotHold(RestoreError):
@@ -280,3 +283,11 @@ def pieces(stream: BinaryIO, start: int, stop: int, size: int = 1 << 20) -> Iter
     for at in range(start, stop, size):
         stream.seek(at)
         yield stream.read(min(size, stop - at))
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For a short call that warns of damage in metadata that is copied unparsed. Python's filters are shared among
+    threads, so one thread at a time may swap them."""
+    with _swapping, warnings.catch_warnings(action="ignore"):
+        yield

@@ -85,6 +85,15 @@ class Format:
     """The format of its results, if it is not written itself and PNG or NPY would not do."""
 
 
+def _of_pictures(
+    label: str, extensions: str, signature: bytes | None, module: str, holds: Capacity, **more: Any
+) -> Format:
+    """It is named by its usual extension. A `module` that ends in a dot is a folder with a reader and a writer."""
+    reader, writer = (f"{module}reader", f"{module}writer") if module.endswith(".") else (module, module)
+    name = extensions.split()[0].removeprefix(".")
+    return replace(Format(name, label, tuple(extensions.split()), signature, reader, writer, holds), **more)
+
+
 def _of_signals(name: str, label: str, extensions: str, signature: bytes | None, module: str, **more: Any) -> Format:
     module = f"signals.{module}"
     return replace(Format(name, label, tuple(extensions.split()), signature, module, module, data=SIGNALS), **more)
@@ -97,122 +106,47 @@ def _of_sound(name: str, label: str, extensions: str, signature: bytes, **more: 
 
 _TAGS = ("icc_profile", "resolution", "exif", "xmp", "comment")
 _INTEGERS = ("uint8", "uint16")
+_WITH_CMYK = ("grey", "rgb", "cmyk")
 _ARRAYS = Capacity((), None, None, _ANY_NUMBER, stacks=True, premultiplied=True)
 _PNM = Capacity(("comment",), _INTEGERS, extra_channels=0, stacks=True, any_range=True)
 _PGM = replace(_PNM, colours=("grey",))
 _PBM = replace(_PGM, dtypes=("uint8",), shades=False, any_range=False)
-_JPEG_2000 = Capacity(("icc_profile", "xmp"), (*_INTEGERS, "int8", "int16"), ("grey", "rgb", "cmyk"))
+_JPEG_2000 = Capacity(("icc_profile", "xmp"), (*_INTEGERS, "int8", "int16"), _WITH_CMYK)
 _JPEG_XL = Capacity(("exif", "xmp"), (*_INTEGERS, "float16", "float32"))
 _DEEP_FLAC = rb"(ID3.*?)?fLaC.{16}[%s][\x80-\xff]" % re.escape(bytes(range(1, 256, 2)))  # of more than 24 bits
-_FITS = Format(
-    "fits",
-    "FITS",
-    (".fits", ".fit", ".fts", ".fits.fz", ".fit.fz", ".fz"),
-    rb"SIMPLE  =",
-    "fits.reader",
-    "fits.writer",
-    replace(_ARRAYS, metadata=("comment",), unlike_pages=True, premultiplied=False, nodata_kinds="iu"),
-    streams=True,
-    container=True,
+_TIFF = replace(_ARRAYS, metadata=_TAGS, unlike_pages=True, nodata_kinds="iuf")
+_JPEG = Capacity(
+    _TAGS, colours=_WITH_CMYK, extra_channels=0, longest_side=65500, longest_metadata=65500, dots_per_inch=(0.5, 65535)
 )
+_BMP = Capacity(("icc_profile", "resolution"), dots_per_inch=(0, float("inf")), grey_profile=False)
+_GIF = Capacity(("comment", "durations"), longest_side=65535, partial_alpha=False)
+_WEBP = Capacity(("icc_profile", "exif", "xmp", "durations"), longest_side=16383, grey_profile=False)
+_FITS = replace(_ARRAYS, metadata=("comment",), unlike_pages=True, premultiplied=False, nodata_kinds="iu")
+_HDF5 = Capacity((), None, _WITH_CMYK, 0, stacks=True, unlike_pages=True, nodata_kinds="iuf")
+_HDF5_START = rb"(|.{512}|.{1024}|.{2048}|.{4096}|.{8192})\x89HDF\r\n\x1a\n"
+_CONTAINER = {"streams": True, "container": True}
+_LOSSY = {"on_request": True, "degrades": True}
 
 _TABLE = (
-    Format(
-        "png",
-        "PNG",
-        (".png", ".apng"),
-        rb"\x89PNG",
-        "png",
-        "png",
-        Capacity((*_TAGS, "durations"), _INTEGERS),
-    ),
-    Format(
-        "tiff",
-        "TIFF",
-        (".tif", ".tiff", ".btf", ".tf8"),
-        rb"II[*+]\0|MM\0[*+]",
-        "tiff.reader",
-        "tiff.writer",
-        replace(_ARRAYS, metadata=_TAGS, unlike_pages=True, nodata_kinds="iuf"),
-        streams=True,
-    ),
-    Format(
-        "jpeg",
-        "JPEG",
-        (".jpg", ".jpeg", ".jpe", ".jfif"),
-        rb"\xff\xd8\xff",
-        "jpeg",
-        "jpeg",
-        Capacity(
-            _TAGS,
-            colours=("grey", "rgb", "cmyk"),
-            extra_channels=0,
-            longest_side=65500,
-            longest_metadata=65500,
-            dots_per_inch=(0.5, 65535),
-        ),
-        on_request=True,
-        degrades=True,
-    ),
-    Format(
-        "bmp",
-        "BMP",
-        (".bmp",),
-        rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-        "bmp",
-        "bmp",
-        Capacity(("icc_profile", "resolution"), dots_per_inch=(0, float("inf")), grey_profile=False),
-    ),
-    Format(
-        "gif",
-        "GIF",
-        (".gif",),
-        rb"GIF8[79]a",
-        "gif",
-        "gif",
-        Capacity(("comment", "durations"), longest_side=65535, partial_alpha=False),
-        on_request=True,
-        degrades=True,
-    ),
-    Format(
-        "webp",
-        "WebP",
-        (".webp",),
-        rb"RIFF....WEBP",
-        "webp",
-        "webp",
-        Capacity(("icc_profile", "exif", "xmp", "durations"), longest_side=16383, grey_profile=False),
-        on_request=True,
-    ),
-    Format("jp2", "JPEG 2000", (".jp2", ".jpf", ".jpx"), rb"\0\0\0\x0cjP  ", "jpeg2000", "jpeg2000", _JPEG_2000),
-    Format(
-        "j2k",
-        "JPEG 2000",
-        (".j2k", ".j2c", ".jpc"),
-        rb"\xff\x4f\xff\x51",
-        "jpeg2000",
-        "jpeg2000",
-        replace(_JPEG_2000, metadata=()),
-    ),
-    Format("jxl", "JPEG XL", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL ", "jpegxl", "jpegxl", _JPEG_XL),
-    Format("avif", "AVIF", (".avif", ".avifs"), rb"....ftyp(....){0,8}avi[fs]", "avif", None),
-    Format("pbm", "PBM", (".pbm",), rb"P[14][\s#]", "netpbm", "netpbm", _PBM, also_named="pnm"),
-    Format("pgm", "PGM", (".pgm",), rb"P[25][\s#]", "netpbm", "netpbm", _PGM, also_named="pnm"),
-    Format("ppm", "PPM", (".ppm",), rb"P[36][\s#]", "netpbm", "netpbm", _PNM, also_named="pnm"),
-    Format("pnm", "PNM", (".pnm",), None, "netpbm", "netpbm", _PNM),
-    Format("npy", "NPY", (".npy",), rb"\x93NUMPY", "npy", "npy", _ARRAYS, streams=True, alpha_is_guessed=True),
-    _FITS,
-    replace(_FITS, name="fits.gz", extensions=(".fits.gz", ".fit.gz", ".fts.gz"), signature=rb"\x1f\x8b\x08"),
-    Format(
-        "hdf5",
-        "HDF5",
-        (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx", ".nx5", ".cxi"),
-        rb"(|.{512}|.{1024}|.{2048}|.{4096}|.{8192})\x89HDF\r\n\x1a\n",
-        "hdf5.reader",
-        "hdf5.writer",
-        Capacity((), None, ("grey", "rgb", "cmyk"), 0, stacks=True, unlike_pages=True, nodata_kinds="iuf"),
-        streams=True,
-        container=True,
+    _of_pictures("PNG", ".png .apng", rb"\x89PNG", "png", Capacity((*_TAGS, "durations"), _INTEGERS)),
+    _of_pictures("TIFF", ".tif .tiff .btf .tf8", rb"II[*+]\0|MM\0[*+]", "tiff.", _TIFF, name="tiff", streams=True),
+    _of_pictures("JPEG", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", "jpeg", _JPEG, name="jpeg", **_LOSSY),
+    _of_pictures("BMP", ".bmp", rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bmp", _BMP),
+    _of_pictures("GIF", ".gif", rb"GIF8[79]a", "gif", _GIF, **_LOSSY),
+    _of_pictures("WebP", ".webp", rb"RIFF....WEBP", "webp", _WEBP, on_request=True),
+    _of_pictures("JPEG 2000", ".jp2 .jpf .jpx", rb"\0\0\0\x0cjP  ", "jpeg2000", _JPEG_2000),
+    _of_pictures("JPEG 2000", ".j2k .j2c .jpc", rb"\xff\x4f\xff\x51", "jpeg2000", replace(_JPEG_2000, metadata=())),
+    _of_pictures("JPEG XL", ".jxl", rb"\xff\x0a|\0\0\0\x0cJXL ", "jpegxl", _JPEG_XL),
+    _of_pictures("AVIF", ".avif .avifs", rb"....ftyp(....){0,8}avi[fs]", "avif", Capacity(), writer=None),
+    _of_pictures("PBM", ".pbm", rb"P[14][\s#]", "netpbm", _PBM, also_named="pnm"),
+    _of_pictures("PGM", ".pgm", rb"P[25][\s#]", "netpbm", _PGM, also_named="pnm"),
+    _of_pictures("PPM", ".ppm", rb"P[36][\s#]", "netpbm", _PNM, also_named="pnm"),
+    _of_pictures("PNM", ".pnm", None, "netpbm", _PNM),
+    _of_pictures("NPY", ".npy", rb"\x93NUMPY", "npy", _ARRAYS, streams=True, alpha_is_guessed=True),
+    _of_pictures("FITS", ".fits .fit .fts .fits.fz .fit.fz .fz", rb"SIMPLE  =", "fits.", _FITS, **_CONTAINER),
+    _of_pictures("FITS", ".fits.gz .fit.gz .fts.gz", rb"\x1f\x8b\x08", "fits.", _FITS, **_CONTAINER),
+    _of_pictures(
+        "HDF5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nx5 .cxi", _HDF5_START, "hdf5.", _HDF5, name="hdf5", **_CONTAINER
     ),
     _of_signals(
         "vector",

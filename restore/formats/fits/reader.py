@@ -22,9 +22,8 @@ from restore.formats.containers import (
     slab_indices,
 )
 from restore.formats.fits.units import Cards, Scaling, Unit, failing_sums, keyword_of, read_units, unpacked
-from restore.formats.library_logs import without_warnings
 from restore.formats.pages import Pages, join
-from restore.formats.picture import Header, Input, Metadata, Picture, colour_of, read_array
+from restore.formats.picture import Header, Input, Metadata, Picture, colour_of, read_array, without_warnings
 from restore.origin import Origin
 
 _NARROWEST_UNNAMED = 64  # columns; an unnamed array of floats with fewer, beside a picture of another size, is a log

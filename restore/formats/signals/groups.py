@@ -1,6 +1,8 @@
 """Tell whether a table holds several series, one after another or interleaved, and which columns name them."""
 
 import itertools
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -104,8 +106,12 @@ def _jumps(grouping: Grouping, values: np.ndarray) -> bool:
 
 
 def _numbered(labels: list[str]) -> np.ndarray:
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    """A stray label that differs from a common one only in case, accents' encoding or a period is that one."""
+    counts, common, numbers = Counter(labels), dict[str, str](), dict[str, int]()
+    for label, count in counts.most_common():
+        like = common.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        numbers[label] = numbers[like] if like != label and count < _FEWEST_ROWS else len(numbers)
+    return np.unique([numbers[label] for label in labels], return_inverse=True)[1]
 
 
 def _joined(groupings: Sequence[Grouping]) -> Grouping:

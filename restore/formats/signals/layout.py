@@ -77,6 +77,13 @@ def find_layout(lines: Sequence[str]) -> Layout:
     rows, doubts = filled[start:], [dialect.doubt] if dialect.doubt else []
     if start and re.search(rf"\d{re.escape(dialect.decimal)}\d", lines[filled[start - 1]]):
         doubts.append(f"row {filled[start - 1] + 1} holds text, so it was taken as a header.")
+    for column in (column for column, kind in enumerate(kinds) if kind == "stamp"):
+        cell = next((cells[column].strip() for cells in body if len(cells) > column and cells[column].strip()), "")
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            doubts.append(
+                f"column {column + 1} is taken as text, since {cell!r} could be read in two ways. "
+                "If its mark groups thousands, remove it."
+            )
     if kinds[0] == "stamp" and _TOTAL.match(lines[rows[-1]]):
         doubts.append(f"row {rows.pop() + 1} was taken as a summary, not as data.")
     return Layout(dialect, rows, kinds, headers, doubts)

@@ -47,7 +47,9 @@ _MOST_CODES, _USES_OF_A_CODE = 8, 4
 _AT_REST = 0.5  # a column that is 0 for more than this share counts events, as a rain gauge does
 _STRAYS = 0.1  # negative readings for each that is 0 or above, up to which 0 is the floor
 _OFFSET = 0.02  # how far a sensor at rest reads below 0, as a share of its peak
-_GOOD_CORRELATION = 70  # in percent: the usual threshold for the samples of an acoustic velocimeter
+_USUAL_CORRELATION = 50  # percent, which an acoustic velocimeter's is mostly above
+_FULL_CORRELATION = 255  # where it is given in counts
+_CORRECTED = 9  # steps that a corrected reading takes with its raw one, for each against it
 _FEWEST_CROSSINGS = 3  # of north, for a column to be an angle by its values alone
 
 
@@ -87,7 +89,7 @@ def find_roles(table: Table, values: np.ndarray, options: Options, notices: list
     roles |= {column: Role("flag") for column in roles if _is_called_code(table, column)}
     fixed = dict.fromkeys(axes.union(*(clock.columns for clock in clocks)), Role("axis"))
     fixed |= dict.fromkeys(grouping.columns if grouping else (), Role("group"))
-    readings = {column: known[column] for column in known if column not in fixed}
+    readings = {c: values[has_axis_row:, at].real for at, c in enumerate(table.columns) if c not in fixed}
     roles |= {column: _role_of(table, column, readings, options) for column in readings} | fixed
     if not asked and not readings:
         raise RestoreError("it has a column of times, but no signal beside it.")
@@ -274,8 +276,8 @@ def _plain_grouping(
 
 
 def _role_of(table: Table, column: int, readings: dict[int, np.ndarray], options: Options) -> Role:
-    """`readings` holds the known values of each column that is neither an axis nor a group."""
-    known, name, is_alone = readings[column], table.name(column), len(readings) == 1
+    """`readings` holds the values of each column that is neither an axis nor a group."""
+    known, name, is_alone = _known(readings[column]), table.name(column), len(readings) == 1
     if table.values.dtype.kind == "c":
         return Role("measurement")
     if column in _given(table, options.angles, "--angles"):
@@ -311,16 +313,18 @@ def _holds_codes(table: Table, column: int, known: np.ndarray, is_alone: bool) -
 
 
 def _rates_quality(table: Table, column: int, readings: dict[int, np.ndarray]) -> bool:
-    """Whether a column says how good the others are. Beside `temp`, `temp_corr` is a corrected reading."""
-    known, words = readings[column], words_of(table.name(column))
-    is_whole, is_share = not (known % 1).any(), len(known) > 0 and known.min() >= -1 and known.max() <= 255
+    """Whether a column says how good the others are. `corr` is a correlation, unless it corrects another column."""
+    known, words = _known(readings[column]), {*words_of(table.name(column))}
+    is_share = len(known) > 0 and known.min() >= -1 and known.max() <= _FULL_CORRELATION
+    others = (values for other, values in readings.items() if other != column)
     if table.layout.names is None:
-        is_high = is_share and known.max() <= 100 and np.median(known) > _GOOD_CORRELATION
-        return is_whole and is_high and any((other % 1).any() for other in readings.values())
-    if rest := [word for word in words if word not in ("cor", "corr")] if {"cor", "corr"} & set(words) else None:
-        is_corrected = any(words_of(table.name(other))[: len(rest)] == rest for other in readings if other != column)
-        return is_share and (is_whole or not is_corrected)
-    return bool(_QUALITY_WORDS.intersection(words)) or (is_share and words in (["cor"], ["corr"]))
+        is_high = is_share and known.max() <= 100 and np.median(known) > _USUAL_CORRELATION and not (known % 1).any()
+        return is_high and any((_known(values) % 1).any() for values in others)
+    if words & {"cor", "corr"}:
+        alike = (np.diff(values) * np.diff(readings[column]) for values in others)
+        is_corrected = any(np.sum(steps > 0) > _CORRECTED * np.sum(steps < 0) for steps in alike)
+        return is_share and not is_corrected
+    return bool(words & _QUALITY_WORDS)
 
 
 def _as_angle(known: np.ndarray, name: str) -> Role | None:

@@ -403,8 +403,10 @@ def _drop_empty_rows(table: Table) -> None:
     elif not table.has_time:
         if not _counts_up(table.values[~empty, 0]):
             return
+        is_units = table.layout.names is not None and table.cell(0, 0) == "-"
         empty[0] = False  # the first column may be a signal that happens to rise
         empty[empty] = [not table.cell(row, 0) for row in np.flatnonzero(empty).tolist()]
+        empty[0] = is_units and np.isnan(table.values[0]).all()
     _select_rows(table, np.flatnonzero(~empty))
 
 

@@ -61,12 +61,25 @@ def test_the_roles_are_printed_and_the_changes_counted_for_each_column():
 @pytest.mark.parametrize("name", ["level_qual", "QF", "corr1", "SNR (dB)", "level_err", "F_level", "hour", "record"])
 @pytest.mark.parametrize("command", [("recover-signal",), ("denoise", *CLICKS)])
 def test_flags_quality_figures_and_axes_stay(name, command):
-    figure = TIME if name == "record" else np.rint(LEVEL) + 60 * np.isin(TIME, HIT)
+    figure = TIME if name == "record" else np.rint(20 + 5 * np.sin(TIME / 4)) + 60 * np.isin(TIME, HIT)
     write(time=TIME, level=gappy(LEVEL, TIME == 9), **{name: gappy(figure, TIME % 40 == 9)})
     run(*command)
     assert cells(name) == cells(name, "a.csv") and numbers("level")[9] == pytest.approx(LEVEL[9], abs=0.3)
     run(*command, "--columns", name)
     assert all(cells(name))
+
+
+def test_a_count_keeps_its_spikes_and_loses_its_gaps():
+    rain = 9.5 * np.isin(TIME, HIT)
+    write(time=TIME, rain=gappy(rain, TIME == 9), level=SPIKY)
+    run("denoise", *CLICKS)
+    assert numbers("rain").tolist() == rain.tolist() and numbers("level") == pytest.approx(LEVEL, abs=0.3)
+
+
+def test_an_inserted_row_gets_the_identifier_but_no_flag():
+    write(station_id=[44] * 399, time=np.delete(TIME, 9), level=np.delete(LEVEL, 9), qc=["ok"] * 399)
+    run("recover-signal", "--insert-rows")
+    assert set(cells("station_id")) == {"44"} and cells("qc")[8:11] == ["ok", "", "ok"]
 
 
 def test_a_corrected_reading_is_no_correlation():

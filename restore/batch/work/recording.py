@@ -21,6 +21,7 @@ from restore.formats.signals.roles import (
     named_columns,
     spectrum_axis,
 )
+from restore.formats.signals.table import Table
 from restore.formats.signals.times import in_order, out_of_order
 from restore.formats.signals.variables import describe
 from restore.missing import differing, holding
@@ -29,9 +30,11 @@ from restore.origin import Origin
 from restore.results import Result, merge
 from restore.series.columns import is_smoother_along_rows, likely_markers, rounded, runs_along_rows, signals_of
 from restore.series.possible import rounded_like, unwrapped, wrapped
+from restore.series.repair import repair_signals
 
 Work = Callable[[np.ndarray, Origin, np.ndarray, np.ndarray], Result]
 
+_WORKED_ON = ("measurement", "angle", "count")
 _FLAGGED = 255  # as in the masks of pictures
 
 
@@ -47,12 +50,13 @@ class Recording:
     first: int = 0  # of each signal's samples; those before it are an axis
     found: Roles | None = None  # for a table whose signals are its columns
     axis: np.ndarray | None = None  # for one whose signals are its rows
+    spared: tuple[int, ...] = ()  # of the chosen, those whose holes are filled, but which are not searched
 
     @classmethod
     def of(
         cls, loaded: Loaded, options: Options, notices: list[str], *, filling: bool = False, axis: int | None = None
     ) -> Self:
-        """Without `options.columns`, the measurements and angles; with `filling`, the counts too.
+        """Without `options.columns`, the measurements, angles and counts. `filling` is for work without a search.
 
         `axis` is the one along which the signals of a matrix run, if the user has said so.
         """
@@ -103,29 +107,21 @@ class Recording:
         unread |= likely_markers(table.values, unread, [])
         found = find_roles(table, np.where(unread, np.nan, table.values), options, notices)
         kinds = {column: found.columns[column].kind for column in table.columns}
-        is_asked = filling or (options.damage and not {"measurement", "angle"} & {*kinds.values()})
-        worked = ("measurement", "angle", "count") if is_asked else ("measurement", "angle")
-        columns = named_columns(table, options.columns, "--columns") or [c for c in kinds if kinds[c] in worked]
-        if not options.columns:
-            has_gaps = dict(zip(table.columns, unread.any(axis=0) & ~unread.all(axis=0), strict=True))
-            if flags := [table.label(c) for c in kinds if kinds[c] == "flag" and (has_gaps[c] or not columns)]:
-                notices.append(f"codes, flags and quality figures stay, unless --columns names them: {some_of(flags)}.")
-            if counts := [table.label(c) for c in kinds if kinds[c] == "count" and c not in columns]:
-                notices.append(
-                    f"counts of events stay, spikes and gaps alike, unless --columns names them: {some_of(counts)}."
-                )
+        columns = named_columns(table, options.columns, "--columns") or [c for c in kinds if kinds[c] in _WORKED_ON]
+        counts = [] if options.columns or filling else [c for c in columns if kinds[c] == "count"]
+        counts = [] if options.damage and counts == columns else counts
+        has_gaps = dict(zip(table.columns, unread.any(axis=0) & ~unread.all(axis=0), strict=True))
+        flags = [table.label(c) for c in kinds if kinds[c] == "flag" and (has_gaps[c] or not columns)]
+        if flags and not options.columns:
+            notices.append(f"codes, flags and quality figures stay, unless --columns names them: {some_of(flags)}.")
+        if events := some_of([table.label(column) for column in counts]):
+            notices.append(f"the spikes of a count are events, and stay unless --columns names it: {events}.")
         if filling and not columns:
             raise RestoreError("it holds only codes or flags, which are not filled unasked. Name them with --columns.")
         chosen, roles = [table.columns.index(column) for column in columns], [found.columns[c] for c in columns]
-        numbers = None if found.grouping is None else found.grouping.numbers
-        if found.clocks and len(late := out_of_order(found.clocks[0].values, numbers)):
-            notices.append(
-                f"the times in {table.label(found.clocks[0].columns[0])} repeat or turn back at row "
-                f"{table.rows[late[0]] + 1}, so the rows of that series are taken as evenly spaced samples."
-                + " If the table holds several series, name their column with --group-by."
-                * (numbers is None)
-            )
-        return cls(loaded, options, False, chosen, roles, int(found.has_axis_row), found)
+        notices += _disorder_notices(table, found)
+        spared = tuple(map(columns.index, counts))
+        return cls(loaded, options, False, chosen, roles, int(found.has_axis_row), found, spared=spared)
 
     @cached_property
     def signals(self) -> np.ndarray:
@@ -194,7 +190,7 @@ class Recording:
             return self.pick(other.reshape(whole.shape))
         if other.squeeze().shape == tuple(side for side in shape if side > 1):
             return other.reshape(shape)
-        found, wanted = describe(other.squeeze().shape), describe([side for side in shape if side > 1] or [1])
+        found, wanted = describe(other.squeeze().shape), describe(self.signals.squeeze().shape)
         raise RestoreError(f"{role} has {found} values, but the signal has {wanted}.")
 
     def mapped(self, work: Work, signals: np.ndarray | None = None) -> Result:
@@ -209,12 +205,27 @@ class Recording:
             return work(signals, Origin(rate=sound.rate, bounds=bounds), np.arange(len(signals)), columns)
         if not self.chosen:
             return Result(mask=np.zeros(signals.shape, bool), image=signals, detector="outliers")
-        absent, parts = self._absent(signals, notices), []
+        absent = self._absent(signals, notices)
         samples = self._continuous(signals, absent)
-        for rows, times in self.series:
-            origin = Origin(times=times, absent=absent[rows] if absent.any() else None)
-            parts.append(work(samples[rows], origin, rows, columns))
-        result = merge(parts, self._in_file_order)
+
+        def of_columns(work: Work, columns: np.ndarray) -> Result:
+            parts = []
+            for rows, times in self.series:
+                own = np.ix_(rows, columns)
+                origin = Origin(times=times, absent=absent[own] if absent[own].any() else None)
+                parts.append(work(samples[own], origin, rows, columns))
+            return merge(parts, self._in_file_order)
+
+        def holes_only(samples: np.ndarray, origin: Origin, *_: np.ndarray) -> Result:
+            unmarked = np.zeros(samples.shape, bool)
+            estimate = not results or results[0].image is not None
+            result = repair_signals(samples, self.options, mask=unmarked, origin=origin, estimate=estimate)
+            return replace(result, detector=results[0].detector if results else "outliers")
+
+        searched = np.delete(columns, self.spared)
+        results = [of_columns(work, searched)] if len(searched) else []
+        results += [of_columns(holes_only, np.array(self.spared))] if self.spared else []
+        result = merge(results, lambda parts: np.hstack(parts)[:, np.argsort([*searched, *self.spared])])
         result = replace(result, notices=notices + result.notices)
         if result.image is None:
             return result
@@ -241,7 +252,9 @@ class Recording:
         if self.loaded.table is None or signals.dtype.kind == "c":
             return signals
         signals = signals.copy()
-        for new, old in zip(signals.T, before.T, strict=True):
+        for at, (new, old) in enumerate(zip(signals.T, before.T, strict=True)):
+            if at in self.spared:  # noise is not added where it would not be searched for
+                new[:] = np.where(np.isfinite(old) & ~holding(old, markers), old, new)
             if (is_new := differing(old, new)).any():
                 known = old[np.isfinite(old) & ~holding(old, markers)]
                 new[is_new] = rounded_like(new[is_new], known, markers, only_counts=is_fill)
@@ -250,7 +263,7 @@ class Recording:
     def with_skipped_rows(self) -> Self:
         """The rows that the clock skipped are there too, with their times and no values."""
         if self.loaded.table is None or self.found is None:
-            raise RestoreError("--insert-rows needs a column of times or dates that a regular clock wrote.")
+            raise RestoreError(table_gaps.NO_CLOCK)
         table, found = table_gaps.with_skipped_rows(self.loaded.table, self.found, self._clocked())
         return replace(self, loaded=replace(self.loaded, values=table.values, table=table), found=found)
 
@@ -319,6 +332,17 @@ class Recording:
 
     def _clocked(self) -> list[table_gaps.Clocked]:
         return [] if self.found is None else table_gaps.clocked_series(self.series, self.first)
+
+
+def _disorder_notices(table: Table, roles: Roles) -> list[str]:
+    groups = None if roles.grouping is None else roles.grouping.numbers
+    if not roles.clocks or not len(late := out_of_order(roles.clocks[0].values, groups)):
+        return []
+    advice = " If the table holds several series, name their column with --group-by." if groups is None else ""
+    return [
+        f"the times in {table.label(roles.clocks[0].columns[0])} repeat or turn back at row {table.rows[late[0]] + 1}, "
+        f"so the rows of that series are taken as evenly spaced samples.{advice}"
+    ]
 
 
 def _of_those_with_gaps(lam: Any) -> Any:

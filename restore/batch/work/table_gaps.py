@@ -14,6 +14,8 @@ from restore.series.clock import ticks_of
 from restore.series.possible import LONGEST_GAP, outages
 from restore.series.runs import runs_of, short_gaps
 
+NO_CLOCK = "--insert-rows needs a column of times or dates that a regular clock wrote, in order and without repeats."
+
 _MOST_NAMED = 4  # columns in one notice
 _WORTH_TELLING = 100  # samples in a gap that is filled
 _MOST_INSERTED = 5_000_000  # more rows than this come from a wrong time, not from an outage
@@ -83,7 +85,7 @@ def skip_notices(table: Table | None, clocked: list[Clocked]) -> list[str]:
 def with_skipped_rows(table: Table, roles: Roles, clocked: list[Clocked]) -> tuple[Table, Roles]:
     """The new rows have their times, which must read back as they were meant, and no values."""
     if not clocked:
-        raise RestoreError("--insert-rows needs a column of times or dates that a regular clock wrote.")
+        raise RestoreError(NO_CLOCK)
     starts, ends, steps = np.hstack([[rows[:-1], rows[1:], np.diff(ticks)] for rows, ticks in clocked])
     if (steps - 1).sum() > _MOST_INSERTED:
         row = table.rows[starts[steps.argmax()]] + 1

@@ -131,7 +131,7 @@ def _headers(above: Sequence[str], dialect: Dialect, width: int, first_row: str)
 
 def _headers_in_comments(above: Sequence[str], dialect: Dialect, width: int) -> list[list[str]]:
     """NumPy and gnuplot write the header as a comment, and buoys add the units in a second."""
-    lines = [*above[:-3:-1], *above[:1] * (dialect.delimiter != SPACES)]
+    lines = [*above[:-3:-1], *(above[:1] if dialect.delimiter != SPACES else ())]
     headers = [[cell.strip() for cell in dialect.split(line.lstrip("#% "))] for line in lines if line[0] in "#%"]
     return [
         cells

@@ -39,6 +39,7 @@ _ANGLE_WORDS = {"dir", "direction", "wd", "wdir", "winddir", "mwd", "heading", "
 _ANGLE_WORDS |= {"azimuth", "yaw", "angle", "phase", "lon", "long", "lng", "longitude", "windrichtung"}
 _EVENT = re.compile(r"rain|precip|prcp|\bprec\b|snow|niederschlag")
 _PERCENT = re.compile(r"%|percent|pct|humid|(?<![a-z])rh(?![a-z])", re.IGNORECASE)
+_NAMING_WORDS = {"id", "code", "label"}
 _NONE = ("none",)  # for --group-by and --angles
 
 _LONG_COUNT = 10  # fewer rows may count 1, 2, 3 by chance, or in an example
@@ -54,7 +55,7 @@ _FEWEST_CROSSINGS = 3  # of north, for a column to be an angle by its values alo
 
 
 class Role(NamedTuple):
-    """The bounds of an angle are the two ends of its circle. A label is text that has no other role."""
+    """An angle's bounds are the ends of its circle. A label is an identifier, or text that has no other role."""
 
     kind: Literal["axis", "group", "flag", "angle", "count", "measurement", "label"]
     bounds: tuple[float, float] = (-math.inf, math.inf)
@@ -155,7 +156,7 @@ def _known(column: np.ndarray) -> np.ndarray:
 
 
 def _is_monotonic(column: np.ndarray) -> bool:
-    return np.count_nonzero(~np.isnan(column)) > 1 and not len(out_of_order(column.real))
+    return len(_known(column)) > 1 and not len(out_of_order(column.real))
 
 
 def _has_axis_row(table: Table) -> bool:
@@ -175,8 +176,9 @@ def _name(table: Table, column: int) -> str:
 
 
 def _is_called_code(table: Table, column: int) -> bool:
-    words = words_of(table.name(column))
-    return bool(CODE_WORDS.intersection(words)) or table.name(column).startswith(("F_", "Q_"))
+    """`station_code` says whose the readings are, and not how good."""
+    words = CODE_WORDS - _NAMING_WORDS if is_identifier(table, column) else CODE_WORDS
+    return bool(words.intersection(words_of(table.name(column)))) or table.name(column).startswith(("F_", "Q_"))
 
 
 def _is_index(table: Table, column: int) -> bool:
@@ -270,8 +272,7 @@ def _plain_grouping(
         grouping = by_times(table, [other for other in possible if other.columns[0] < column], times)
         if grouping and not len(out_of_order(times, grouping.numbers)):
             return grouping
-    flags = CODE_WORDS - {"id", "label"}
-    possible = [one for one in possible if not flags.intersection(words_of(table.name(one.columns[0])))]
+    possible = [grouping for grouping in possible if not _is_called_code(table, grouping.columns[0])]
     return by_labels(table, possible, values[:, [at for at, column in enumerate(table.columns) if column in free]])
 
 
@@ -283,6 +284,8 @@ def _role_of(table: Table, column: int, readings: dict[int, np.ndarray], options
     if column in _given(table, options.angles, "--angles"):
         return angle_role(known, name)
     if np.count_nonzero(table.odd[:, table.columns.index(column)]) > len(known):
+        return Role("label")
+    if is_identifier(table, column) and not (is_alone or (known % 1).any() or _is_called_code(table, column)):
         return Role("label")
     is_event = bool(_EVENT.search(name.lower())) and not _is_called_code(table, column)
     if not is_event and _holds_codes(table, column, known, is_alone):
@@ -303,7 +306,7 @@ def _holds_codes(table: Table, column: int, known: np.ndarray, is_alone: bool) -
     levels = np.unique(known)
     if (levels % 1).any():
         return False
-    if _is_called_code(table, column) or (is_identifier(table, column) and not is_alone):
+    if _is_called_code(table, column):
         return True
     if is_alone or not 0 < len(levels) <= min(_MOST_CODES, max(1, len(known) / _USES_OF_A_CODE)):
         return False
@@ -373,7 +376,7 @@ def vectors_of(loaded: Loaded, notices: list[str]) -> np.ndarray:
         return loaded.values
     if table.layout.names is None:
         _refuse_text(table)
-    rising = (np.diff(table.values.real, axis=0) > 0).all(axis=0) & (len(table.values) > 1)
+    rising = [len(column) > 1 and (np.diff(column) > 0).all() for column in table.values.real.T]
     times = [at for at, column in enumerate(table.columns) if table.layout.is_time(column) and rising[at]]
     if len(table.columns) > 1 and _numbers_the_rows(table.values[:, 0]):
         times = sorted({0, *times})

@@ -89,7 +89,7 @@ def number_clock(table: Table, column: int) -> Clock:
 def calendar_clocks(table: Table, notices: list[str]) -> list[Clock]:
     """A table may have several, such as the start and the end of each interval."""
     readings = {column: found for column in range(table.width) if (found := _readings(table, column, notices))}
-    calendars, spare = [], {}
+    calendars, spare = [], dict[int, list[Stamps]]()
     while parts := _joined(table, readings):
         taken = {column: readings.pop(column) for column in parts}
         if len(parts) > 1 or _stands_alone(table, *next(iter(parts.items()))):

@@ -220,3 +220,38 @@ def test_times_and_row_numbers_are_no_measurements(header, row):
     text = "\n".join([header, *(row.format(k=k, y=y) for k, y in enumerate(b))])
     assert vectors_of(load(text), notices).ravel().tolist() == b.tolist()
     assert "left out" in notices[0]
+
+
+def test_a_row_of_dashes_for_units_is_no_gap():
+    assert load("x,y\n-,-\n1.5,7\n2.0,3\n2.5,4\n", with_gaps=True).values.shape == (3, 2)
+
+
+def test_a_column_that_may_group_thousands_is_not_passed_over_in_silence():
+    assert "'13,539'" in load('a,b\n1.5,"13,539"\n2.5,"12,004"\n', with_gaps=True).table.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ('"a","b"\n"1",1.5,2\n"2",2.5,3\n', ["", "a", "b"]),
+        ("a,b\n1.5,2,\n2.5,3,\n", ["a", "b", ""]),
+        ("C,Flag,Flag\na,b,c\n1.5,2,3\n2.5,3,4\n", ["a", "b", "c"]),
+        ("#hh WSPD GST\n#hr m/s m/s\n13 2.0 3.5\n14 2.5 4.0\n", ["hh", "WSPD", "GST"]),
+        ("723170,NC,-5.0\na,b\n1.5,2\n2.5,3\n3.5,4\n", ["a", "b"]),
+    ],
+)
+def test_the_row_with_the_names_is_found(text, names):
+    assert load(text).table.layout.names == names
+
+
+def test_without_a_header_a_date_s_parts_and_a_velocimeter_s_correlations_are_known():
+    rows = (f"2016 {1 + k // 24} {k % 24} {np.sin(k):.3f} {80 + k * 7 % 19}\n" for k in range(60))
+    table = load("".join(rows)).table
+    kinds = [role.kind for role in find_roles(table, table.values, Options(), []).columns]
+    assert kinds == ["axis", "axis", "axis", "measurement", "flag"]
+
+
+def test_a_label_that_is_mistyped_once_stays_in_its_group():
+    rows = (f"{'NORTH.' if k == 4 else ('North', 'South')[k % 2]},{k // 2},1.{k}\n" for k in range(20))
+    table = load("site,time,v\n" + "".join(rows)).table
+    assert find_roles(table, table.values, Options(), []).grouping.size == 2

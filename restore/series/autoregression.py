@@ -12,11 +12,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
-from restore.series.runs import edges_of
+from restore.series.runs import edges_of, runs_of
 
 MARGIN = 192  # samples on each side that a stretch sees, but does not judge
 _ORDER, _SAMPLES_PER_TAP = 32, 16
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 4096, 24576  # each stretch has taps of its own; long ones cost less
+_TAPS_PER_GAP, _LONG_ORDERS = 3, (128, 768)  # Janssen's three taps for each missing sample, within these bounds
+_CONTEXT = 6  # orders on each side of a long run
 _FIT_RIDGE = 1e-11  # as a share of the power: white noise 110 dB down, without which a pure tone is singular
 _FILL_RIDGE = 1e-14  # as a share of the diagonal: just above the rounding of a Cholesky factorisation
 
@@ -43,6 +45,22 @@ def refill_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
             refilled = Interpolator(places, len(samples), order).refill(samples, taps)
             values.append(mean + refilled[first - start : last - start][mask[first:last]])
     return np.concatenate(values)
+
+
+def refill_long_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The values for a mask of longer runs in a sound, each from a model of its surroundings that spans it."""
+    refilled = signal.copy()
+    for start, length in zip(*runs_of(mask), strict=True):
+        order = int(np.clip(_TAPS_PER_GAP * length, *_LONG_ORDERS))
+        near = slice(max(0, start - _CONTEXT * order), start + length + _CONTEXT * order)
+        samples, gaps = signal[near], mask[near]
+        mean, places = samples[~gaps].mean(), np.flatnonzero(gaps)
+        samples = np.where(gaps, 0, samples - mean)
+        while (clear := clear_of(places, len(samples), order)) is None and order > 1:
+            order //= 2
+        values = Interpolator(places, len(samples), order).refill(samples, fit_taps(samples, order, clear))
+        refilled[start : start + length] = mean + values[start - near.start :][:length]
+    return refilled[mask]
 
 
 def fit_taps(signal: np.ndarray, order: int, trusted: np.ndarray | None = None) -> np.ndarray:

@@ -1,97 +1,155 @@
-"""Find the clicks of one signal: short runs of samples that something foreign was added to.
-
-An autoregression predicts each sample from those before it. A click is a run whose refilling removes far more of
-the prediction error than is usual there, and leaves the error after it as calm as before.
-"""
+"""Clicks: short runs of samples that something foreign was added to, and bursts of them."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from restore.results import Verdict
-from restore.series.autoregression import MARGIN, order_for, stretches
-from restore.series.events import Search
+from restore.results import Effort, Verdict
+from restore.series.columns import rounded
+from restore.series.events import AROUND, Search
+from restore.series.evidence import certain_clicks, count_ticks
 from restore.series.kinds import Patch, Study
+from restore.series.plateaus import without_plateaus
 from restore.series.recurrence import recurring
-from restore.series.runs import joined_runs, run_numbers
+from restore.series.run_search import SUSPECT
+from restore.series.runs import joined_runs, mask_of, run_numbers
 from restore.series.signals import Block, Signals
-from restore.series.stretch import Stretch
+from restore.series.stretch import Found, Searched
 
 _LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
-_FEWEST_SAMPLES = 8
-_CHANGES_SAMPLED = 100_000
-_FLICKERS = 8  # changes of one size that show it to be the recorder's step
+_USUAL_RATE, _SHORTEST_SOUND = 44_100, 1 << 15  # for an array, which does not tell whether it is a sound
 _BOLD = 2.0  # the sensitivity from which events that recur are removed too
+_FEW = 3  # events that are worth a word to the user
+_PROOF = 2  # blocks that must be like a record's before the rest is taken on trust
+_REMEMBERED = 1 << 20  # samples of clicks; beyond that, the repair searches again
 
 
 def study(signals: Signals, asked: bool) -> Study:
-    search, notices = Search(signals.options.sensitivity, signals.options.polarity, spares=not asked), []
-    if signals.is_sound:
-        longest = np.clip((signals.origin.rate or 0) * _LONGEST_IN_SOUND, search.longest, _MOST_SAMPLES)
-        search = replace(search, longest=int(longest), abrupt=False)
-
-    def repair(block: Block, channel: int) -> Patch:
-        # A fill is calmer than the signal, so the usual error comes out too low.
-        calmer = math.sqrt(1 - block.gaps[:, channel].mean())
-        places, values, spared = find_clicks(
-            block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer)
-        )
-        if spared >= 3:
-            notices.append(f"{spared:,} spikes recur like a beat, so they were kept. --sensitivity 2 removes them.")
-        return Patch(places, values)
-
-    return Study([Verdict.CERTAIN] * signals.channels, repair, notices)
+    clicks = _Clicks(signals, asked)
+    verdicts = [Verdict.CERTAIN] * signals.channels if asked else clicks.survey()
+    beats = f"{clicks.beats:,} spikes recur like a beat, so they were kept. --sensitivity 2 removes them."
+    return Study(verdicts, clicks.repair, [beats] if clicks.beats >= _FEW and Verdict.CERTAIN in verdicts else [])
 
 
-def find_clicks(signal: np.ndarray, search: Search) -> tuple[np.ndarray, np.ndarray, int]:
-    """The places of the clicks, the values to refill them with, and how many more were spared because they recur."""
-    low, high = float(signal.min()), float(signal.max())
-    if len(signal) < _FEWEST_SAMPLES or low == high:
-        return np.empty(0, int), np.empty(0), 0
-    unit, order = max(-low, high), order_for(len(signal))
-    step, found = _rounding_step(signal) / unit, []
-    for first, last in stretches(len(signal)):
-        start, stop = max(0, first - MARGIN), min(len(signal), last + MARGIN)
-        padding = MARGIN - (first - start), MARGIN - (stop - last)
-        samples = signal[start:stop].astype(float) / unit
-        samples = _mirrored(_mirrored(samples, padding[0])[::-1], padding[1])[::-1]
-        block = Stretch(np.ascontiguousarray(samples), padding, order, step, search)
-        block.search()
-        onsets = block.onsets() - MARGIN
-        block.keep_clicks()
-        places = np.flatnonzero(block.mask[MARGIN:-MARGIN])
-        found.append(
-            (first + places, block.added[places + MARGIN], first + onsets[(onsets >= 0) & (onsets < last - first)])
-        )
-    places, added, onsets = map(np.concatenate, zip(*found, strict=True))
-    spared = np.zeros(0, bool)
-    if search.spares and search.sensitivity < _BOLD and len(places):
-        starts, lengths = joined_runs(places)
-        firsts, heights = np.searchsorted(places, starts), np.abs(added)
+class _Clicks:
+    """In a record, the whole search is repaired. Elsewhere it is narrowed to the events that are shaped like clicks."""
+
+    def __init__(self, signals: Signals, asked: bool) -> None:
+        self._signals, self._asked, self._rate = signals, asked, signals.origin.rate or _USUAL_RATE
+        self._in_log = Search(signals.options.sensitivity, signals.options.polarity)
+        longest = int(np.clip(self._rate * _LONGEST_IN_SOUND, self._in_log.longest, _MOST_SAMPLES))
+        self._in_sound = replace(self._in_log, longest=longest, abrupt=False)
+        self._is_record = np.full(signals.channels, asked and signals.is_sound)
+        self._patches: dict[tuple[int, int, bool], Patch] = {}
+        self._remembered = self.beats = 0
+
+    def survey(self) -> list[Verdict]:
+        """Go through the blocks, until all channels prove to be a record's."""
+        signals = self._signals
+        votes, verdicts = np.zeros(signals.channels), np.full(signals.channels, Verdict.ABSENT)
+        for number, block in enumerate(signals.blocks(), 1):
+            searches, ticks, is_record = self._as_sound(block)
+            votes += is_record
+            self._is_record = 2 * votes >= number
+            for channel in np.flatnonzero(is_record) if number <= _PROOF else ():
+                self._remember(block, channel, True, self._whole(searches[channel].copy()))
+            if self._is_record.all() and number >= min(_PROOF, signals.count):
+                break
+            for channel, (patch, verdict) in enumerate(self._narrowed(block, searches)):
+                self._remember(block, channel, False, patch)
+                verdicts[channel] = max(verdicts[channel], verdict, int(signals.is_sound and ticks[channel] >= _FEW))
+        return [Verdict(verdict) for verdict in np.where(self._is_record, Verdict.CERTAIN, verdicts)]
+
+    def repair(self, block: Block, channel: int) -> Patch:
+        """Without the samples that rounding would leave as they are."""
+        patch, signal = self._found(block, channel), block.samples[:, channel]
+        assert patch.values is not None
+        is_new = rounded(patch.values, signal.dtype) != signal[patch.places]
+        return Patch(patch.places[is_new], patch.values[is_new], patch.effort)
+
+    def _found(self, block: Block, channel: int) -> Patch:
+        is_record = bool(self._is_record[channel])
+        if (patch := self._patches.get((block.start, channel, is_record))) is not None:
+            return patch
+        if is_record:
+            return self._whole(self._search(block, channel, self._in_sound))
+        if not self._asked:
+            return self._narrowed(block, [])[channel][0]
+        signal = block.whole(channel)
+        if self._may_be_sound(block, channel):
+            searched = self._search(block, channel, self._in_sound)
+            if count_ticks(searched.found(), self._rate)[1]:
+                return self._whole(searched)
+        searched = self._search(block, channel, self._in_log)
+        searched.keep_clicks()
+        return _patch(signal, signal - without_plateaus(signal - searched.added(), self._in_log), searched.effort)
+
+    def _as_sound(self, block: Block) -> tuple[list[Searched], np.ndarray, np.ndarray]:
+        """The whole search of each channel, its ticks, and whether they are a record's. A log has none."""
+        channels = range(self._signals.channels)
+        if not all(self._may_be_sound(block, channel) for channel in channels):
+            return [], np.zeros(len(channels)), np.zeros(len(channels), bool)
+        searches = [self._search(block, channel, self._in_sound) for channel in channels]
+        ticks, proven = np.array([count_ticks(searched.found(), self._rate) for searched in searches]).T
+        return searches, ticks, (proven > 0) | (proven.any() & (4 * ticks >= ticks.max()))
+
+    def _may_be_sound(self, block: Block, channel: int) -> bool:
+        origin, signal = self._signals.origin, block.samples[:, channel]
+        if origin.rate is not None or origin.times is not None or len(signal) < _SHORTEST_SOUND:
+            return self._signals.is_sound
+        return abs(np.mean(signal > 0) - np.mean(signal < 0)) < 0.2
+
+    def _search(self, block: Block, channel: int, search: Search) -> Searched:
+        calmer = math.sqrt(1 - block.gaps[:, channel].mean()) or 1  # a fill makes the usual error too low
+        return Searched(block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer))
+
+    def _whole(self, searched: Searched) -> Patch:
+        searched.take_crackle()
+        added = searched.added()
+        if self._in_sound.polarity != "both" and len(places := np.flatnonzero(added)):
+            starts = joined_runs(places)[0]
+            is_bright = np.maximum.reduceat(added, starts) > -np.minimum.reduceat(added, starts)
+            added[places] *= is_bright[run_numbers(starts, places)] == (self._in_sound.polarity == "bright")
+        return _patch(searched.signal, added, searched.effort)
+
+    def _narrowed(self, block: Block, searches: list[Searched]) -> list[tuple[Patch, Verdict]]:
+        """For each channel, the clicks that are certain."""
+        signals, sensitivity, candidates, has_events, efforts = self._signals, self._in_log.sensitivity, [], [], []
+        for channel in range(signals.channels):
+            search = self._in_sound if signals.is_sound else self._in_log
+            searched = searches[channel] if searches and signals.is_sound else self._search(block, channel, search)
+            searched.keep_clicks()
+            found = searched.found()
+            found.added[block.gaps[:, channel]] = 0
+            efforts.append(searched.effort)
+            has_events.append(found.added.any())
+            candidates.append(self._without_beats(found) if has_events[-1] and sensitivity < _BOLD else found)
+        certain = certain_clicks(candidates, sensitivity, signals.is_sound, signals.count)
+        return [
+            (Patch(places, (found.signal - found.added)[places], effort), Verdict(2 if len(places) else int(doubt)))
+            for found, places, effort, doubt in zip(candidates, certain, efforts, has_events, strict=True)
+        ]
+
+    def _without_beats(self, found: Found) -> Found:
+        places = np.flatnonzero(found.added)
+        (starts, lengths), heights = joined_runs(places), np.abs(found.added[places])
+        firsts = np.searchsorted(places, starts)
         shaped = (lengths > 2) & (np.minimum.reduceat(heights, firsts) < 0.5 * np.maximum.reduceat(heights, firsts))
-        spared = recurring(signal, starts, shaped, onsets)
-        is_click = ~spared[run_numbers(starts, places)]
-        places, added = places[is_click], added[is_click]
-    return places, signal[places] - unit * added, int(np.count_nonzero(spared))
+        upsets = np.flatnonzero((np.abs(found.error) > SUSPECT * found.usual) | (found.added != 0))
+        shapes = found.raw_error if self._signals.is_sound else found.signal  # which the music beneath would hide
+        is_beat = recurring(shapes, starts, shaped, joined_runs(upsets, AROUND)[0])
+        self.beats += int(is_beat.sum())
+        beats = mask_of(starts[is_beat], lengths[is_beat] + 1, len(shapes))
+        found.added[beats], found.error[beats] = 0, found.raw_error[beats]
+        return found
+
+    def _remember(self, block: Block, channel: int, is_record: bool, patch: Patch) -> None:
+        if self._remembered < _REMEMBERED or self._signals.count == 1:
+            self._patches[block.start, channel, is_record] = patch
+            self._remembered += len(patch.places)
 
 
-def _mirrored(samples: np.ndarray, count: int) -> np.ndarray:
-    """With a mirror image of its start before it: upside down on a smooth slope, which would else get a kink."""
-    if not count:
-        return samples
-    steps = np.diff(samples[:5])
-    if np.abs(np.diff(steps)).max() < 0.5 * np.abs(steps).min():
-        return np.pad(samples, (count, 0), "reflect", reflect_type="odd")
-    return np.pad(samples, (count, 0), "reflect")
-
-
-def _rounding_step(signal: np.ndarray) -> float:
-    """The step in which the values were recorded: the least that several changes take, or else their last decimal."""
-    places = np.flatnonzero(signal[1:] != signal[:-1])
-    places = places[:: 1 + len(places) // _CHANGES_SAMPLED]
-    changes = np.abs(signal[places + 1].astype(float) - signal[places])
-    if np.count_nonzero(changes < 1.5 * changes.min()) > _FLICKERS:
-        return float(changes.min())
-    whole = (step for step in 0.1 ** np.arange(7) if np.abs(changes / step - np.rint(changes / step)).max() < 1e-3)
-    return float(min(next(whole, 0.0), changes.min()))
+def _patch(signal: np.ndarray, added: np.ndarray, effort: Effort) -> Patch:
+    places = np.flatnonzero(added)
+    return Patch(places, signal[places] - added[places], effort)

@@ -15,15 +15,12 @@ AROUND = 12  # samples on each side of a click, whose error must be calm once it
 _CALM, _SLIGHT = 2.0, 0.15  # calm is within so many times the usual error or, for a brief click, this share of its own
 _BRIEF = 6  # samples
 _CLEAR_END = 2 * THRESHOLD  # deviations; an event that fades in or out ends at about three
-_FLAT, _STEEP, _TAIL = 0.75, 0.5, 0.25  # of its height: the ends of an offset, a step in its core, the most of its tail
+_EDGE, _STEEP, _TAIL = 0.75, 0.5, 0.25  # of its height: an edge beside it, a step in its core, the most of its tail
 _DETOUR = 0.5  # of its height, a click lengthens the trace; the steep edge of a bright tone hardly does
 _LEAST_HEIGHT = 0.02  # of the signal's range; a kink in a computed signal is lower, and stays
 _ABRUPT = 0.65  # of its height, a click rises or falls in one sample; a line two samples wide at half height, 0.59
 _SHEER = 0.9  # the same at an end of the signal, where its mirror image makes a kink
 _TOWER, _BESIDE = 5.0, 4  # times the largest step within so many samples, which in noise is about 2.5 deviations
-_FOOT = 3  # samples from the part of a line that a run covers to the ground that it stands on
-_CELL, _CELLS_AROUND, _SEVERAL = 64, 12, 4  # a sound's own peaks are those of several of the cells around
-_ABOVE_OWN_PEAKS = 1.5
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,6 @@ class Search:
     polarity: str = "both"
     longest: int = 12
     abrupt: bool = True
-    spares: bool = True
 
 
 class Events:
@@ -56,7 +52,7 @@ class Events:
         search: Search,
     ) -> None:
         lengths = np.minimum(lengths, search.longest + 1)
-        self._starts, self._lengths, self._error, self._taps, self._search = starts, lengths, error, taps, search
+        self._starts, self._lengths, self._taps, self._search = starts, lengths, taps, search
         self._span = np.arange(-max(AROUND, len(taps)), lengths.max() + max(AROUND, len(taps)))
         places = starts[:, None] + self._span
         self._inside = (self._span >= 0) & (self._span < lengths[:, None])
@@ -68,7 +64,6 @@ class Events:
         self._before = self._after + filtered(self._added.ravel(), taps).reshape(places.shape)
         self._is_calm = self._noise < (_CALM * self._usual * search.sensitivity) ** 2
         self._lower_end = np.minimum(np.abs(added[starts]), np.abs(added[starts + lengths - 1]))
-        self._is_flat = self._lower_end > _FLAT * self.heights
         self._has_clear_ends = self._is_calm & (self._lower_end > _CLEAR_END * np.sqrt(self._noise))
 
     def stand_out(self, tails: float) -> np.ndarray:
@@ -82,8 +77,6 @@ class Events:
         as_step = ((before @ steps.T) ** 2 / (steps**2).sum(axis=1)).max(axis=1)
         upset = sensitivity * np.abs(before).max(axis=1)
         stands = self._is_calm | ((noise < (_SLIGHT * upset) ** 2) & (self._lengths <= _BRIEF))
-        if not self._search.abrupt:  # a rounded click is told from a buzz or a drum hit only by being alone
-            stands &= (upset > _ABOVE_OWN_PEAKS * self._own_peaks()) | (self._is_flat & self._is_calm)
         least = np.maximum(needed * np.maximum(noise, (tails * self._usual) ** 2), np.maximum(as_impact, as_step))
         return (stands & (explained > least)) | self._tower()
 
@@ -94,11 +87,11 @@ class Events:
         """
         search, heights, recorded = self._search, self.heights, np.abs(np.diff(self._refilled + self._added))
         steepest = np.minimum(np.abs(np.diff(self._added)), recorded).max(axis=1)
-        fits = steepest > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt) * (heights + self._shoulders())
+        fits = steepest > np.where(at_an_end, _SHEER, _ABRUPT * search.abrupt) * heights
         detour = (recorded - np.abs(np.diff(self._refilled))).sum(axis=1)
         fits &= (self._lengths <= 2) | (detour > _DETOUR * heights)
         fits |= self._has_clear_ends & (self._lower_end > _TAIL * heights) & ~at_an_end
-        fits &= (np.abs(detour) > _TAIL * heights) | (self._largest_step(1) < _FLAT * heights)  # or it moves an edge
+        fits &= (np.abs(detour) > _TAIL * heights) | (self._largest_step(1) < _EDGE * heights)  # or it moves an edge
         fits &= (self._lengths <= search.longest) & (heights * search.sensitivity > _LEAST_HEIGHT * signal_range)
         if search.polarity != "both":
             fits &= (self._added.max(axis=1) == heights) == (search.polarity == "bright")
@@ -127,16 +120,3 @@ class Events:
         """That of the refilled signal, up to `reach` samples from each event."""
         is_beside = (self._span[1:] > -reach) & (self._span[1:] < self._lengths[:, None] + reach)
         return (np.abs(np.diff(self._refilled)) * is_beside).max(axis=1)
-
-    def _shoulders(self) -> np.ndarray:
-        """How high the refill of a bump stands above the ground. The top of a line, cut off there, seems abrupt."""
-        rows, start = np.arange(len(self._peaks)), -self._span[0]
-        ground = (self._refilled[:, start - _FOOT] + self._refilled[rows, start + self._lengths - 1 + _FOOT]) / 2
-        rise = (self._refilled[rows, self._peaks] - ground) * np.sign(self._added[rows, self._peaks])
-        return np.where(np.abs(np.diff(self._added)).max(axis=1) > _SHEER * self.heights, 0, rise.clip(0))
-
-    def _own_peaks(self) -> np.ndarray:
-        """How high the error that is left reaches: right beside each event, or several times around it."""
-        peaks = np.maximum.reduceat(np.abs(self._error), np.arange(0, len(self._error), _CELL))
-        around = peaks.take(self._starts[:, None] // _CELL + np.arange(-_CELLS_AROUND, _CELLS_AROUND + 1), mode="clip")
-        return np.maximum(around[:, _CELLS_AROUND - 1 : _CELLS_AROUND + 2].max(axis=1), np.sort(around)[:, -_SEVERAL])

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Patch:
-    """The damaged places of one channel of a block, in order, and the values to put there."""
+    """The damaged places of one channel of a block, in order, and the values to put there, if they are wanted."""
 
     places: "np.ndarray"
-    values: "np.ndarray"
+    values: "np.ndarray | None" = None
     effort: Effort = field(default_factory=Effort)
 
 
@@ -29,6 +29,8 @@ class Study:
     verdicts: Sequence[Verdict]
     repair: Callable[["Block", int], Patch]
     notices: Sequence[str] = ()
+    gain: float = 1.0
+    """By which all samples must be scaled, for the repairs to fit their type."""
 
 
 @dataclass(frozen=True)
@@ -43,5 +45,10 @@ class Damage:
 
 _CLICKS = Damage("clicks", "restore.series.clicks")
 
-KINDS = {"clicks": _CLICKS, "spikes": _CLICKS}
+KINDS = {
+    "clipping": Damage("clipping", "restore.series.clipping"),
+    "dropouts": Damage("dropouts", "restore.series.dropouts"),
+    "clicks": _CLICKS,
+    "spikes": _CLICKS,
+}
 """By the user's word, in the order of their repair."""

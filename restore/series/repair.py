@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from restore.options import SIGNALS, Options
 from restore.origin import Origin
 from restore.results import Effort, Result, Verdict, joined, merge
 from restore.series.columns import rounded
-from restore.series.kinds import KINDS, Study
+from restore.series.kinds import KINDS, Patch, Study
 from restore.series.runs import short_gaps
 from restore.series.signals import Block, Signals
 
@@ -47,64 +48,78 @@ def repair_blocks(
     The studies read the samples first, each from the start, and may stop early.
     """
     options.check_damage(KINDS, SIGNALS)
-    signals = Signals(samples, options, origin)
-    asked = {KINDS[word] for word in options.damage}
+    signals = Signals(samples, options, origin, estimate)
+    asked = {KINDS[word] for word in options.damage or ["clicks"] * (options.detector == "outliers")}
     kinds = [kind for kind in dict.fromkeys(KINDS.values()) if mask is None and (kind in asked or not asked)]
-    studies = {kind.word: kind.study(signals, bool(asked)) for kind in kinds}
+    studies = {}
+    for kind in kinds:
+        studies[kind.word] = kind.study(signals, bool(asked))
+        signals.repairs.append(partial(_apply, studies[kind.word], signals))
+    signals.repairs.clear()
     suspected = joined(word for word, study in studies.items() if Verdict.SUSPECTED in study.verdicts)
     for number, block in enumerate(signals.blocks()):
         given = None if mask is None else np.asarray(mask[block.start : block.start + len(block.samples)]) != 0
-        result = _repair_block(block, signals, studies, given, estimate)
+        result = _repair_block(block, signals, studies, given)
         notices = [*signals.notices, *(notice for study in studies.values() for notice in study.notices)]
         if progress is not None:
             progress(number + 1, signals.count)
         yield replace(result, suspected=suspected, notices=notices + result.notices)
 
 
-def _repair_block(
-    block: Block, signals: Signals, studies: dict[str, Study], given: np.ndarray | None, estimate: bool
-) -> Result:
+def _repair_block(block: Block, signals: Signals, studies: dict[str, Study], given: np.ndarray | None) -> Result:
     """Each kind sees the block as those before it left it."""
     before, causes, effort = block.samples[block.own].copy(), {}, Effort()
+    mask = np.zeros(block.samples.shape, bool)
     for word, study in studies.items():
-        causes[word], spent = _apply(study, block, signals.origin.bounds)
-        effort = effort.then(spent)
-    causes["holes"], mask = _fill_holes(block, signals, given, estimate)
+        causes[word], spent = _apply(study, signals, block, mask)
+        mask, effort = mask | causes[word], effort.then(spent)
+    causes["holes"], filled, spent = _fill_holes(block, signals, given)
     causes = {word: found[block.own] for word, found in causes.items() if found[block.own].any()}
-    mask, image = np.logical_or.reduce([mask[block.own], *causes.values()]), block.samples[block.own]
+    mask, image = (mask | filled)[block.own], block.samples[block.own]
     repaired = int(np.count_nonzero(mask))
     return Result(
         mask=mask,
-        image=image if estimate else None,
+        image=image if signals.estimate else None,
         density=repaired / max(1, mask.size),
         detector="outliers" if given is None else "mask",
         damage=joined(causes),
         repaired=repaired,
-        changed=int(np.count_nonzero(differing(before, image))) if estimate else 0,
+        changed=int(np.count_nonzero(differing(before, image))) if signals.estimate else 0,
         causes=causes,
-        **vars(effort),
+        **vars(effort.then(spent)),
     )
 
 
-def _apply(study: Study, block: Block, bounds: tuple[float, float] | None) -> tuple[np.ndarray, Effort]:
-    """Repair the block in place. Returns the samples that changed."""
-    found, effort = np.zeros(block.samples.shape, bool), Effort()
+def _apply(
+    study: Study, signals: Signals, block: Block, settled: np.ndarray | bool = False
+) -> tuple[np.ndarray, Effort]:
+    """Repair the block in place, but for its gaps and the samples that are `settled`. Returns where the damage was."""
+    found, settled, effort = np.zeros(block.samples.shape, bool), block.gaps | settled, Effort()
     for channel, signal in enumerate(block.samples.T):
+        patch = Patch(np.empty(0, int))
         if study.verdicts[channel] == Verdict.CERTAIN and not block.gaps[:, channel].all():
             patch = study.repair(block, channel)
-            values = rounded(patch.values if bounds is None else patch.values.clip(*bounds), signal.dtype)
-            is_new = (values != signal[patch.places]) & ~block.gaps[patch.places, channel]
-            signal[patch.places[is_new]], found[patch.places[is_new], channel] = values[is_new], True
-            effort = effort.beside(patch.effort)
+        is_open, effort = ~settled[patch.places, channel], effort.beside(patch.effort)
+        found[patch.places[is_open], channel] = True
+        if study.gain != 1:
+            is_known = ~block.gaps[:, channel]
+            signal[is_known] = _possible(signal[is_known], signals, study.gain)
+        if patch.values is not None:
+            signal[patch.places[is_open]] = _possible(patch.values[is_open], signals, study.gain)
     return found, effort
 
 
-def _fill_holes(
-    block: Block, signals: Signals, given: np.ndarray | None, estimate: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _possible(values: np.ndarray, signals: Signals, gain: float = 1.0) -> np.ndarray:
+    if signals.bounds is not None:
+        middle = (signals.bounds[0] + signals.bounds[1] + 1) // 2
+        values = (values if gain == 1 else middle + gain * (values - float(middle))).clip(*signals.bounds)
+    return rounded(values, signals.samples.dtype)
+
+
+def _fill_holes(block: Block, signals: Signals, given: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, Effort]:
     """In place. Returns the holes that were filled, and those together with the samples of the `given` mask."""
     given = np.zeros(block.samples.shape, bool) if given is None else given & ~block.nodata
-    holes, wanted = np.zeros_like(given), np.zeros_like(given)
+    holes, wanted, effort = np.zeros_like(given), np.zeros_like(given), Effort()
     for channel, signal in enumerate(block.samples.T):
         gaps = block.gaps[:, channel] | given[:, channel]
         if block.gaps[:, channel].all() or not gaps.any():
@@ -113,8 +128,7 @@ def _fill_holes(
             raise RestoreError("the mask covers a whole signal, so there is nothing to fill it from.")
         holes[:, channel] = short_gaps(block.holes[:, channel], block.times, signals.options.max_hole)
         wanted[:, channel] = own = holes[:, channel] | given[:, channel]
-        if estimate and own.any():
-            block.fill(signal, gaps, own)
-            if signals.origin.bounds is not None:
-                signal[own] = signal[own].clip(*signals.origin.bounds)
-    return holes, wanted
+        if signals.estimate and own.any():
+            effort = effort.beside(block.fill(signal, gaps, own))
+            signal[own] = _possible(signal[own].astype(float), signals)
+    return holes, wanted, effort

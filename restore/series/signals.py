@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,9 @@ from restore.errors import RestoreError
 from restore.missing import find_gaps
 from restore.options import Options
 from restore.origin import Origin
+from restore.results import Effort
 from restore.series.autoregression import refill_runs
-from restore.series.columns import marker_notices, rounded
+from restore.series.columns import likely_markers, rounded
 from restore.series.runs import runs_of
 
 _LOWEST_AUDIO_RATE = 8000  # a telephone's; a slower WAV file is from an instrument, such as a heart monitor
@@ -47,27 +48,33 @@ class Block:
             self.fill(signal, gaps, gaps)
         return signal
 
-    def fill(self, signal: np.ndarray, gaps: np.ndarray, wanted: np.ndarray) -> None:
+    def fill(self, signal: np.ndarray, gaps: np.ndarray, wanted: np.ndarray) -> Effort:
         """Fill, in place, those `gaps` of one channel that are `wanted`."""
         if self.is_sound and gaps.mean() <= _SPARSE and runs_of(gaps)[1].max() <= _SHORT_RUN:
             signal[wanted] = rounded(refill_runs(signal, gaps)[wanted[gaps]], signal.dtype)
-        else:
-            from restore.series.gaps import fill_signal
+            return Effort()
+        from restore.series.gaps import fill_signal
 
-            fill_signal(signal, gaps, wanted, self.times)
+        fit = fill_signal(signal, gaps, wanted, self.times)
+        return Effort(fit.iterations, converged=fit.converged)
 
 
 class Signals:
     """`samples` has a signal in each column. It is an array, or anything that gives one for a slice of rows."""
 
-    def __init__(self, samples: Any, options: Options, origin: Origin) -> None:
+    def __init__(self, samples: Any, options: Options, origin: Origin, estimate: bool) -> None:
         if samples.dtype.kind not in "iuf":
             raise RestoreError(f"its values are {samples.dtype.name}. Clicks are found only in real numbers.")
         self.samples, self.options, self.origin = samples, options, origin
+        self.estimate = estimate
+        limits = np.iinfo(samples.dtype) if samples.dtype.kind in "iu" else None
+        self.bounds = origin.bounds or (limits and (limits.min, limits.max))
         self.length, self.channels = samples.shape
         self.is_sound = (origin.rate or 0) >= _LOWEST_AUDIO_RATE
         self.count = 1 if origin.rate is None else max(1, math.ceil(self.length / _BLOCK))
         self.notices: list[str] = []
+        self.repairs: list[Callable[[Block], object]] = []
+        """Made in each block as it is read, so that one kind of damage does not hide the next from its study."""
 
     def blocks(self) -> Iterator[Block]:
         """Consecutive blocks, read anew at each call. Only a sound file has several."""
@@ -79,6 +86,11 @@ class Signals:
             none = np.zeros(samples.shape, bool)
             nodata, holes = (none if mask is None else mask for mask in find_gaps(samples, self.options, absent))
             if self.origin.rate is None:
-                self.notices = marker_notices(samples, holes | nodata)
+                self.notices = []
+                nodata = nodata | likely_markers(samples, holes | nodata, self.notices)
             own = slice(first - rows.start, last - rows.start)
-            yield Block(rows.start, own, samples, holes, nodata, None if times is None else times[rows], self.is_sound)
+            times = None if times is None else times[rows]
+            block = Block(rows.start, own, samples, holes, nodata, times, self.is_sound)
+            for repair in self.repairs:
+                repair(block)
+            yield block

@@ -1,12 +1,28 @@
-"""The search for clicks in one stretch of a signal, which has an autoregression of its own."""
+"""The search for clicks in one signal, stretch by stretch.
+
+An autoregression predicts each sample from those before it. A click is a run whose refilling removes far more of
+the prediction error than is usual there, and leaves the error after it as calm as before.
+"""
+
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
-from restore.series.autoregression import MARGIN, Interpolator, clear_of, fit_taps, tap_correlation
+from restore.results import Effort
+from restore.series.autoregression import (
+    MARGIN,
+    Interpolator,
+    clear_of,
+    fit_taps,
+    order_for,
+    stretches,
+    tap_correlation,
+)
 from restore.series.events import AROUND, THRESHOLD, Events, Search
 from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, split_runs, sweep
-from restore.series.runs import APART, joined_runs, run_numbers
+from restore.series.runs import APART, joined_runs, mask_of, run_numbers
 
 _CELL, _CELLS = 32, 7  # the usual error is the median of the medians of so many cells of so many samples
 _MAD_TO_DEVIATION = 1.4826
@@ -19,6 +35,66 @@ _MOVED, _FAINT = 2.5, 1e-3  # refilling moves a sample of a click by so many dev
 _SAMPLED = 16  # a block's level comes from one sample in so many
 _SETTLED, _UNSETTLED_SHARE = 0.6, 0.02  # the last round lowers the usual error so far in so little of the block
 _FIRST_FITS, _ROUNDS = 3, 4
+_NOISE, _CRACKLE = 3.5, 1.5  # deviations that noise reaches, and those beyond it that make crackle
+_FUSED, _CRACKLE_ROUNDS = 6, 2  # runs of crackle with fewer samples between them are refilled as one
+_CHANGES_SAMPLED = 100_000
+_FLICKERS = 8  # changes of one size that show it to be the recorder's step
+_FEWEST_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Found:
+    """Along a `signal`: what events `added` to it, its prediction error with and without that, the `usual` error."""
+
+    signal: np.ndarray
+    added: np.ndarray
+    raw_error: np.ndarray
+    error: np.ndarray
+    usual: np.ndarray
+
+
+class Searched:
+    """A signal in which every run that upsets the prediction has been refilled."""
+
+    def __init__(self, signal: np.ndarray, search: Search) -> None:
+        self.signal, self._unit, self.effort = signal, np.abs(signal).max(initial=0), Effort()
+        self._stretches: list[Stretch] = []
+        if len(signal) < _FEWEST_SAMPLES or signal.min() == signal.max():
+            return
+        step, order = _rounding_step(signal) / self._unit, order_for(len(signal))
+        for first, last in stretches(len(signal)):
+            start, stop = max(0, first - MARGIN), min(len(signal), last + MARGIN)
+            padding = MARGIN - (first - start), MARGIN - (stop - last)
+            samples = _mirrored(_mirrored(signal[start:stop] / self._unit, padding[0])[::-1], padding[1])[::-1]
+            self._stretches.append(Stretch(np.ascontiguousarray(samples), padding, order, step, search))
+            self.effort = self.effort.beside(self._stretches[-1].search())
+
+    def copy(self) -> "Searched":
+        other = copy(self)
+        other._stretches = list(map(copy, self._stretches))
+        return other
+
+    def take_crackle(self) -> None:
+        for stretch in self._stretches:
+            stretch.take_crackle()
+
+    def added(self) -> np.ndarray:
+        return self._joined([stretch.moved() for stretch in self._stretches])
+
+    def found(self) -> Found:
+        parts = [stretch.errors() for stretch in self._stretches]
+        raw_error, error, usual = (self._joined([part[number] for part in parts]) for number in range(3))
+        return Found(self.signal, self.added(), raw_error, error, usual)
+
+    def keep_clicks(self) -> None:
+        """Give back the events that have not the shape of a click."""
+        for stretch in self._stretches:
+            stretch.keep_clicks()
+
+    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
+        if not parts:
+            return np.zeros(len(self.signal))
+        return self._unit * np.concatenate([part[MARGIN:-MARGIN] for part in parts])
 
 
 class Stretch:
@@ -36,7 +112,7 @@ class Stretch:
         self._least_error = max(_ROUNDING_NOISE * step, _PRECISION * _median(np.abs(some - _median(some))), 1e-15)
         self._suspects, self._single_runs = np.empty(0, int), self.mask
 
-    def search(self) -> None:
+    def search(self) -> Effort:
         """Fit the taps and choose the runs in turn, since each is better for a better other."""
         for _ in range(_FIRST_FITS):
             suspects = len(self._suspects)
@@ -44,17 +120,44 @@ class Stretch:
             if len(self._suspects) <= 1.1 * suspects:
                 break
         raw_error = self._error
-        for _ in range(_ROUNDS if len(self._suspects) else 0):
+        if not len(self._suspects):
+            return Effort()
+        for rounds in range(1, _ROUNDS + 1):
             self._choose_runs(raw_error)
             usual = self._usual
             self._fit()
             if np.mean(self._usual < _SETTLED * usual) < _UNSETTLED_SHARE:
-                break
+                return Effort(rounds, rounds)
             raw_error = filtered(self._samples, self._taps)
+        return Effort(_ROUNDS, _ROUNDS, converged=False)
 
-    def onsets(self) -> np.ndarray:
-        """Where something begins that upsets the prediction, be it a click or signal."""
-        return joined_runs(np.union1d(self._suspects, np.flatnonzero(self.mask)), AROUND)[0]
+    def take_crackle(self) -> None:
+        """Refill whatever still upsets the prediction from either side: faint ticks, and the ringing of loud ones."""
+        for _ in range(_CRACKLE_ROUNDS):
+            both_sides = filtered(self._error[::-1].copy(), self._taps)[::-1] / np.linalg.norm(self._taps)
+            limits = (_NOISE + _CRACKLE / self._search.sensitivity) * self._usual
+            places = np.flatnonzero(np.maximum(np.abs(self._error), np.abs(both_sides)) > limits)
+            places = places[(places > 2 * self._order) & (places < len(limits) - 2 * self._order)]
+            if not len(places):
+                break
+            starts, lengths = joined_runs(np.union1d(places, np.flatnonzero(self.mask)), _FUSED)
+            is_new = np.searchsorted(places, starts + lengths) > np.searchsorted(places, starts)
+            is_new &= lengths <= 3 * self._search.longest
+            self._refill(self.mask | mask_of(starts[is_new] - 1, lengths[is_new] + 2, len(limits)))
+
+    def moved(self) -> np.ndarray:
+        """`added`, but only where it is more than the error of its own estimate."""
+        return np.where(self.mask & (np.abs(self.added) > self._usual), self.added, 0)
+
+    def errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The prediction error as recorded, that without the clicks, and its usual size."""
+        raw = filtered(self._samples, self._taps) if self.added.any() else self._error
+        is_stale = self.added[~self.mask].any()
+        return (
+            raw,
+            filtered(self._samples - self.added * self.mask, self._taps) if is_stale else self._error,
+            self._usual,
+        )
 
     def keep_clicks(self) -> None:
         """A cluster may have taken in a kink of the signal beside a click, so its single runs are judged too.
@@ -147,3 +250,24 @@ class Stretch:
 
 def _median(values: np.ndarray) -> float:
     return float(np.sort(values)[len(values) // 2])
+
+
+def _mirrored(samples: np.ndarray, count: int) -> np.ndarray:
+    """With a mirror image of its start before it: upside down on a smooth slope, which would else get a kink."""
+    if not count:
+        return samples
+    steps = np.diff(samples[:5])
+    if np.abs(np.diff(steps)).max() < 0.5 * np.abs(steps).min():
+        return np.pad(samples, (count, 0), "reflect", reflect_type="odd")
+    return np.pad(samples, (count, 0), "reflect")
+
+
+def _rounding_step(signal: np.ndarray) -> float:
+    """The step in which the values were recorded: the least that several changes take, or else their last decimal."""
+    places = np.flatnonzero(signal[1:] != signal[:-1])
+    places = places[:: 1 + len(places) // _CHANGES_SAMPLED]
+    changes = np.abs(signal[places + 1].astype(float) - signal[places])
+    if np.count_nonzero(changes < 1.5 * changes.min()) > _FLICKERS:
+        return float(changes.min())
+    whole = (step for step in 0.1 ** np.arange(7) if np.abs(changes / step - np.rint(changes / step)).max() < 1e-3)
+    return float(min(next(whole, 0.0), changes.min()))

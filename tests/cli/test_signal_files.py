@@ -63,7 +63,7 @@ def test_a_table_changes_in_its_clicks_only_and_codes_and_rain_wait_to_be_asked(
     lines = changed_lines("log.csv", "log.restored.csv")
     assert len(lines) == 3 and lines[2].startswith("120.0, ") and lines[2].endswith(',"a",0,0.0\r')
     assert int(lines[2].split(",")[1]) == pytest.approx(CLEAN[1200], abs=100)
-    assert records("denoise", "log.csv", "--columns", "Rain", "--sensitivity", "2")[0]["changed"] >= 6
+    assert records("denoise", "log.csv", "--columns", "Rain", "--damage", "clicks")[0]["changed"] >= 6
 
 
 @pytest.mark.parametrize("name", ["take.wav", "trace.npy", "log.csv"])
@@ -166,6 +166,6 @@ def test_a_repaired_cell_has_the_decimals_and_the_alignment_of_its_column():
     levels = np.random.default_rng(0).choice([20.25, 20.5, 20.75], 200)
     levels[70] = -127
     Path("fixed.txt").write_text("".join(f"{k:4}{level:10.3f}\n" for k, level in enumerate(levels)), newline="")
-    run("denoise", "fixed.txt")
+    run("denoise", "fixed.txt", "--damage", "clicks")
     (line,) = changed_lines("fixed.txt", "fixed.restored.txt")
     assert line == f"  70{round(float(line[4:]), 2):10.3f}" and 20 < float(line[4:]) < 21

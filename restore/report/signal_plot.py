@@ -1,4 +1,4 @@
-"""The plot of `recover-signal`: the original, the measurements, the recovered signal and the convergence curve."""
+"""The plots of `recover-signal`: the original, the measurements, what was recovered, and the convergence curve."""
 
 import io
 import math
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-_MOST_POINTS = 8000
+_MOST_POINTS, _ERROR_GAIN = 8000, 5
 GREY, BLUE, ORANGE = "0.35", "tab:blue", "tab:orange"
 
 
@@ -17,7 +17,7 @@ def signal_plot(
     truth: np.ndarray | None,
     measured: np.ndarray,
     recovered: np.ndarray,
-    history: Sequence[tuple[int, float]],
+    history: Sequence[tuple[int, float]] | None,
     *,
     tol: float,
     format: str = "png",
@@ -25,9 +25,15 @@ def signal_plot(
     """Draw a panel for each. NaN in `measured` marks the gaps of a recording. Of several signals, one is drawn."""
     gaps = np.isnan(_as_columns(measured))
     column = int((gaps.any(axis=0) & ~gaps.all(axis=0)).argmax())
+    if history is None:  # of many decays, most are only noise
+        column = int(np.nan_to_num(abs(_as_columns(measured))).sum(axis=0).argmax())
     which = f", signal {column + 1} of {gaps.shape[1]}" if gaps.shape[1] > 1 else ""
-    figure = Figure(figsize=(9, 6.4 if truth is None else 8.4), layout="constrained")
-    *above, middle, below, bottom = figure.subplots(3 + (truth is not None))
+    count = 2 + (truth is not None) + (history is not None)
+    figure = Figure(figsize=(9, 0.4 + 2 * count), layout="constrained")
+    panels = list(figure.subplots(count))
+    if history is not None:
+        _draw_convergence(panels.pop(), history, tol)
+    *above, middle, below = panels
     if truth is not None:
         _draw(above[0], _as_columns(truth)[:, column], "Original" + which, GREY)
         below.sharey(above[0])
@@ -37,7 +43,33 @@ def signal_plot(
         middle.set_xlim(below.get_xlim())
         _dots(below, np.where(gaps[:, column], shown, np.nan), ORANGE, "filled")
         below.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0, borderaxespad=0.2)
-    _draw_convergence(bottom, history, tol)
+    return _saved(figure, format)
+
+
+def picture_plot(panels: dict[str, np.ndarray], *, format: str = "png") -> bytes:
+    """Draw the pictures on one grey scale, the last one's. If that is the "Original", draw the error too."""
+    panels = {title: _as_plane(values) for title, values in panels.items()}
+    *_, before, last = [None, *panels.values()]
+    assert last is not None
+    low, high = min(np.quantile(last, 0.001), 0), np.quantile(last, 0.999)
+    if "Original" in panels:
+        panels[f"Error × {_ERROR_GAIN}"] = low + _ERROR_GAIN * abs(last * 1.0 - before)
+    height = 3.6 * float(np.clip(len(last) / last.shape[1], 0.3, 2))
+    figure = Figure(figsize=(3.6 * len(panels), height + 0.4), layout="constrained")
+    for axes, (title, values) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+        axes.imshow(values, "gray", vmin=0 if values.dtype == bool else low, vmax=1 if values.dtype == bool else high)
+        axes.set_title(title, loc="left")
+        axes.set_axis_off()
+    return _saved(figure, format)
+
+
+def _as_plane(values: np.ndarray) -> np.ndarray:
+    """The first of several pictures."""
+    plane = values.reshape(-1, *values.shape[-2:])[0]
+    return abs(plane) if plane.dtype.kind == "c" else plane
+
+
+def _saved(figure: Figure, format: str) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format=format, dpi=120)
     return stream.getvalue()

@@ -29,13 +29,17 @@ from restore.solvers.descent import run_descent
 from restore.solvers.descent_rules import DescentMethod
 from restore.solvers.projection import run_projection
 from restore.solvers.projection_rules import ProjectionMethod
-from restore.solvers.quadratic import LinearMap, inner
+from restore.solvers.quadratic import LeastSquares, Mapped, conjugate_gradients, inner
 from restore.sparse.linear import convolution
 
+Place = tuple[slice, slice]
+
 # These gave the best PSNR for their time on the training photographs.
-_SCHEDULE, _STEPS = Schedule(6, 10, (0.12, 0.04, 0.02), 3), 2
-_SEARCH = Schedule(6, 1, (0.12, 0.02, 0.02))
-_PAPER_STEPS = 20  # their minimisers have no preconditioner
+_SCHEDULE, _STEPS = Schedule(3, 13, (0.12, 0.04, 0.005), (0, 0.25), 0.25), (3, 3)
+_SEARCH = Schedule(6, 1, (0.12, 0.02, 0.02), (1, 1), 0.6)
+_TRUST = 0.37  # of the noise: passes without memory smooth far more than ADMM does, which found it
+_FLOOR = 0.05  # under the preconditioner, which would else amplify what was never seen
+_PAPER_STEPS = (20, 20)  # their minimisers have no preconditioner
 _HELD_SHARE, _TRIAL_SIDE, _TRIAL_SAMPLES = 0.15, 80, 4000
 _ARRAY = Origin()
 
@@ -92,25 +96,25 @@ class _Page:
         side = max(_TRIAL_SIDE, round(math.sqrt(_TRIAL_SAMPLES / sound)))
         parts = [tile.core for tile in cut(*self.samples.shape[:2], side=side)]
         parts = sorted(parts[:: 1 + len(parts) // 64], key=self._detail)
-        loop, _ = self._loop(parts[3 * len(parts) // 4], _SEARCH, None)
-        return loop.choose_noise(np.random.default_rng(0).random(loop.x.shape) < _HELD_SHARE)
+        problem, start, _ = self._problem(parts[3 * len(parts) // 4], None)
+        held = np.random.default_rng(0).random(start.shape) < _HELD_SHARE
+        return _TRUST * Loop(problem, start, WHITE, _SEARCH).choose_noise(held)
 
     def sharpened(self, tile: Tile, noise: float) -> np.ndarray:
         if self.unknown[tile.outer].all():
             return self.samples[tile.core]
-        loop, inside = self._loop(tile.outer, _SCHEDULE, self.solver)
+        problem, start, inside = self._problem(tile.outer, self.solver)
+        loop = Loop(problem, start, WHITE, _SCHEDULE)
         loop.approach(noise)
         planes = loop.finish(noise)[:, *inside][:, *tile.inner]
         return self.scale.unscale(np.moveaxis(planes, 0, -1).clip(0, WHITE), self.samples.dtype)
 
-    def _detail(self, part: tuple[slice, slice]) -> float:
+    def _detail(self, part: Place) -> float:
         sound = self.samples[part][~self.unknown[part]]
         return float(self.scale.scale(sound).std()) if sound.size else 0.0
 
-    def _loop(
-        self, part: tuple[slice, slice], schedule: Schedule, solver: Solver | None
-    ) -> tuple[Loop, tuple[slice, slice]]:
-        """The loop for this part with a margin, and where the part lies in its picture."""
+    def _problem(self, part: Place, solver: Solver | None) -> tuple[Problem, np.ndarray, Place]:
+        """That of this part with a margin, a first picture, and where the part lies in it."""
         unknown = np.ascontiguousarray(np.moveaxis(self.unknown[part], -1, 0))
         seen = np.where(unknown, F32(0), self.scale.scale(np.moveaxis(self.samples[part], -1, 0)))
         sides, sizes = self.kernel.shape, seen.shape[1:]
@@ -123,29 +127,35 @@ class _Page:
         power = abs(response) ** 2 * F32(weights.mean())
         problem = Problem(convolution(start.shape, response), np.pad(seen, margins), weights, _STEPS)
         if solver is None:
-            problem = replace(problem, precondition=lambda pull: convolution(start.shape, 1 / (power + pull)).forward)
+            problem = replace(
+                problem, precondition=lambda pull: convolution(start.shape, 1 / (power + pull + _FLOOR)).forward
+            )
         else:
             problem = replace(problem, solver=solver, steps=_PAPER_STEPS)
         rows, columns = (slice(n // 2, n // 2 + size) for n, size in zip(spare, sizes, strict=True))
-        return Loop(problem, start, WHITE, schedule), (rows, columns)
+        return problem, start, (rows, columns)
 
 
 def _paper_solver(method: DescentMethod | ProjectionMethod) -> Solver:
-    def solve(normal: LinearMap, residual: np.ndarray, steps: int, _: LinearMap | None) -> np.ndarray:
-        unit = math.sqrt(inner(residual, residual)) or 1.0  # the projection methods' line searches depend on it
-        target, start = residual.ravel().astype(float) / unit, np.zeros(residual.size)
+    def solve(problem: LeastSquares, first: Mapped, steps: int) -> Mapped:
+        start = conjugate_gradients(problem, first, 0)
+        downhill = problem.adjoint(problem.weights * (problem.y - start.ax)) - problem.pull * start.x
+        unit = math.sqrt(inner(downhill, downhill)) or 1.0  # the projection methods' line searches depend on it
+        target, zeros = downhill.ravel().astype(float) / unit, np.zeros(downhill.size)
 
         def gradient(d: np.ndarray) -> np.ndarray:
-            return normal(d.reshape(residual.shape)).ravel() - target
+            seen = problem.weights * problem.forward(d.reshape(downhill.shape))
+            return problem.adjoint(seen).ravel() + problem.pull * d - target
 
         def objective(d: np.ndarray) -> tuple[float, np.ndarray]:
             slope = gradient(d)
             return 0.5 * inner(d, slope - target), slope
 
         if isinstance(method, DescentMethod):
-            result = run_descent(objective, start, method, stop=lambda _: None, max_iter=steps)
+            result = run_descent(objective, zeros, method, stop=lambda _: None, max_iter=steps)
         else:
-            result = run_projection(gradient, start, method, stop=lambda _: None, max_iter=steps, lean=True)
-        return (unit * result.x).reshape(residual.shape).astype(F32)
+            result = run_projection(gradient, zeros, method, stop=lambda _: None, max_iter=steps, lean=True)
+        move = result.x.reshape(downhill.shape).astype(F32)
+        return start.plus(unit, Mapped(move, problem.forward(move)))
 
     return solve

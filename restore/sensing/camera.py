@@ -7,24 +7,25 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.sensing.loop import METHOD, Loop, Problem, Schedule
-from restore.solvers.quadratic import LinearMap, conjugate_gradients
+from restore.solvers.quadratic import LeastSquares, LinearMap, Mapped, conjugate_gradients
 from restore.sparse import linear
 from restore.sparse.linear import Linear
+from restore.sparse.methods import picture_shape
 from restore.sparse.operators import Dense, Operator, Sparse
 from restore.sparse.outliers import gross, robust_notice
 from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on the training photographs.
-_SCHEDULE, _STEPS = Schedule(20, 45, (0.15, 0.08, 0.03), 8), 3
+_SCHEDULE, _STEPS = Schedule(20, 45, (0.15, 0.08, 0.03), (1, 1), 0.6, 8), (3, 5)
 _SMOOTH_STEPS, _SMOOTH_FREQUENCY = 25, 0.04  # of the start; the frequency is a share of the highest
-_HELD_SHARE, _SMALLEST_SIDE = 0.08, 4
+_HELD_SHARE = 0.08
 _DOMINANT, _SUBSPACE_STEPS = 6, 4
 _MOST_ROUNDS = 4
 
 
 def recover_pictures(operator: Operator, b: np.ndarray, shape: Any, *, nonnegative: bool, robust: bool) -> Recovery:
     """`b` has a column for each block; or, if A measures the whole picture, for each of several pictures."""
-    (height, width), length = _checked_shape(shape), operator.shape[1]
+    (height, width), length = picture_shape(shape), operator.shape[1]
     side = math.isqrt(length)
     if length == height * width:
         size, groups = (height, width), np.split(b, b.shape[1], axis=1)
@@ -43,7 +44,7 @@ def recover_pictures(operator: Operator, b: np.ndarray, shape: Any, *, nonnegati
     A = patterns @ linear.blocks(whole, size)
     if is_complex and nonnegative:
         A = A @ Linear(whole, whole, lambda x: x.astype(np.complex64), lambda x: x.real.copy())
-    steps = 0 if is_orthonormal and not (is_complex and nonnegative) else _STEPS
+    steps = (1, 1) if is_orthonormal and not (is_complex and nonnegative) else _STEPS
     parts = [_recover(A, balance, group, steps, robust, is_complex) for group in groups]
     pictures, outliers, passes = zip(*parts, strict=True)
     x = np.stack(pictures)[:, :height, :width] / unit
@@ -55,16 +56,6 @@ def recover_pictures(operator: Operator, b: np.ndarray, shape: Any, *, nonnegati
         notices=() if robust else robust_notice(wrong),
         outliers=(wrong[:, 0] if b.shape[1] == 1 else wrong) if robust else None,
     )
-
-
-def _checked_shape(shape: Any) -> tuple[int, int]:
-    try:
-        height, width = map(int, shape.lower().replace("×", "x").split("x")) if isinstance(shape, str) else shape
-        if min(height, width) >= _SMALLEST_SIDE and height % 1 == width % 1 == 0:
-            return int(height), int(width)
-    except (TypeError, ValueError):
-        pass
-    raise RestoreError(f"the shape must be a height and a width of {_SMALLEST_SIDE} or more, not {shape!r}.")
 
 
 def _in_single(operator: Operator, columns: int, dtype: type[np.inexact]) -> tuple[Linear, float]:
@@ -106,7 +97,7 @@ def _balance(patterns: Linear, is_complex: bool) -> tuple[Linear, bool]:
 
 
 def _recover(
-    A: Linear, balance: Linear, b: np.ndarray, steps: int, robust: bool, is_complex: bool
+    A: Linear, balance: Linear, b: np.ndarray, steps: tuple[int, int], robust: bool, is_complex: bool
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """The picture, the gross errors among b, and the number of passes."""
     unit = float(np.median(abs(b[b != 0]))) if b.any() else 1.0
@@ -132,6 +123,6 @@ def _smooth_fit(problem: Problem) -> np.ndarray:
     shape = problem.A.source
     frequency = np.hypot(*np.meshgrid(*(np.arange(n) / n for n in shape), indexing="ij"))
     smooth = linear.cosines(shape).H @ linear.diagonal((1 / np.hypot(1, frequency / _SMOOTH_FREQUENCY)).astype("f4"))
-    A = linear.diagonal(problem.weights) @ problem.A @ smooth
-    fit = conjugate_gradients(lambda c: A.adjoint(A.forward(c)), A.adjoint(problem.y), _SMOOTH_STEPS)
-    return smooth.forward(fit)
+    A, zeros = problem.A @ smooth, np.zeros_like(problem.y)
+    fit = LeastSquares(A.forward, A.adjoint, problem.y, problem.weights)
+    return smooth.forward(conjugate_gradients(fit, Mapped(A.adjoint(zeros), zeros), _SMOOTH_STEPS).x)

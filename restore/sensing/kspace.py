@@ -21,7 +21,7 @@ from restore.sparse.inputs import as_numbers, as_sampled
 from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on scans made up from the training photographs.
-_SCHEDULE, _STEPS = Schedule(14, 16, (0.2, 0.04, 0.025)), 1
+_SCHEDULE, _STEPS = Schedule(14, 16, (0.2, 0.05, 0.025), (1, 1), 0.5, 4), (1, 3)
 _HELD_POINTS, _HELD_LINES = 10, 7  # one in so many
 
 _NEIGHBOURS, _RANK = 16, 3
@@ -146,7 +146,7 @@ def _estimate(kspace: np.ndarray, sampled: np.ndarray, spikes: np.ndarray, maps:
     measure, held = _sampling(kspace.shape, sampled, centre)
     A, y = measure @ linear.coils(maps), measure.forward(coils.to_pictures(kspace))
     start = A.adjoint(y)
-    problem = Problem(A, y, np.ones(held.shape, F32), _STEPS if len(kspace) > 1 else 0)
+    problem = Problem(A, y, np.ones(held.shape, F32), _STEPS if len(kspace) > 1 else (1, 1))
     loop = Loop(problem, start, float(abs(start).max()) or 1.0, _SCHEDULE)
     picture = loop.finish(loop.choose_noise(held))
     return np.tensordot(mixes.conj().T, coils.to_kspace(maps * picture), 1), loop.passes

@@ -19,8 +19,9 @@ from restore.image.tiling import cut
 Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
 
 # These gave the best PSNR on the training photographs, and on scans made up from them.
-_BLOCK_SIDES, _THRESHOLD, _GROUND = (8, 16), 1.2, 4.0
-_PHASE_WIDTH, _SUPPORT_WIDTH, _SUPPORT_LEVEL = 3.0, 2.0, 0.5
+_BLOCK_SIDES, _THRESHOLD, _GROUND = ((16, 4), (8, 8), (8, 16)), 1.2, 4.0
+_COUPLING = 0.15
+_PHASE_WIDTH, _SUPPORT_WIDTH, _SUPPORT_LEVEL = 3.0, 2.0, 0.4
 
 _WEIGHTS = Path(__file__).with_name("prior.onnx")
 _GRID, _MARGIN, _REACH = 4, 2, 24  # of the network; see training/prior.py
@@ -34,12 +35,13 @@ def denoisers_for(picture: np.ndarray) -> tuple[Denoiser, Denoiser]:
 
 
 def shrunk(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
+    """Two planes are the parts of a complex picture."""
     ground = blur(picture, _GROUND)  # the blocks' window would leak it
-    detail = (picture - ground)[None]
-    for k, side in enumerate(_BLOCK_SIDES):
+    detail = (picture - ground).reshape(-1, *picture.shape[-2:])
+    for k, side in enumerate(_BLOCK_SIDES[turn % len(_BLOCK_SIDES)]):
         offset = (3 * turn + k) % (side // 2), (5 * turn + turn // 4) % (side // 2)
-        detail = shrink(detail, side, _THRESHOLD * deviation, offset)
-    return ground + detail[0]
+        detail = shrink(detail, side, _THRESHOLD * deviation, offset, _COUPLING * (picture.ndim == 3))
+    return ground + detail.reshape(picture.shape)
 
 
 def learned(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
@@ -74,8 +76,10 @@ def _with_phase(denoise: Denoiser) -> Denoiser:
         cos, sin = blur(real * size, _PHASE_WIDTH), blur(imaginary * size, _PHASE_WIDTH)
         length = np.hypot(cos, sin) + np.finfo(F32).tiny
         cos, sin = cos / length, sin / length
-        along = denoise(cos * real + sin * imaginary, deviation, turn)
-        across = shrunk(cos * imaginary - sin * real, deviation, turn)
+        parts = np.stack([cos * real + sin * imaginary, cos * imaginary - sin * real])
+        along, across = shrunk(parts, deviation, turn)
+        if denoise is not shrunk:
+            along = denoise(parts[0], deviation, turn)
         power = blur(along**2 + across**2, _SUPPORT_WIDTH)
         gain = power / (power + F32(_SUPPORT_LEVEL * deviation) ** 2)
         result = np.empty_like(picture)

@@ -32,6 +32,10 @@ class Scan:
         return [axis for axis in range(len(self.samples.shape)) if axis not in (*self.plane, self.coil_axis)]
 
     @property
+    def coils(self) -> int:
+        return 1 if self.coil_axis is None else self.samples.shape[self.coil_axis]
+
+    @property
     def picture_shape(self) -> tuple[int, ...]:
         shape = self.samples.shape
         return (*(shape[axis] for axis in self.slice_axes if shape[axis] > 1), *(shape[axis] for axis in self.plane))

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,27 @@ class Penalised:
 
     def step_from(self, z: np.ndarray) -> np.ndarray:
         return self.step(z, self.normal(z) - self.target, self.curvature)
+
+
+class LeastSquares(NamedTuple):
+    """min Σ weights·|Ax − y|² + pull·‖x‖². `precondition` nearly inverts AᴴA + pull."""
+
+    forward: LinearMap
+    adjoint: LinearMap
+    y: np.ndarray
+    weights: np.ndarray
+    pull: float = 0.0
+    precondition: LinearMap | None = None
+
+
+class Mapped(NamedTuple):
+    """An x with its product Ax, which sums of such need not compute again."""
+
+    x: np.ndarray
+    ax: np.ndarray
+
+    def plus(self, factor: float, other: "Mapped") -> "Mapped":
+        return Mapped(self.x + factor * other.x, self.ax + factor * other.ax)
 
 
 def inner(u: np.ndarray, v: np.ndarray) -> float:
@@ -59,26 +81,28 @@ def largest_eigenvalue(normal: LinearMap, like: np.ndarray, steps: int) -> float
     return size
 
 
-def conjugate_gradients(
-    normal: LinearMap, residual: np.ndarray, steps: int, precondition: LinearMap | None = None
-) -> np.ndarray:
-    """Approach the x with normal(x) = residual from zero (Hestenes and Stiefel, 1952), for arrays of any shape."""
-    x = np.zeros_like(residual)
-    direction = precondition(residual) if precondition else residual
-    size = inner(residual, direction)
-    negligible = size * float(np.finfo(residual.dtype).eps) ** 2
-    for left in reversed(range(steps)):
-        turned = normal(direction)
-        curvature = inner(direction, turned)
-        if not (size > negligible and curvature > 0):
-            break
-        x += size / curvature * direction
-        if left:
-            residual = residual - size / curvature * turned
-            eased = precondition(residual) if precondition else residual
-            size, last = inner(residual, eased), size
-            direction = eased + size / last * direction
-    return x
+def conjugate_gradients(problem: LeastSquares, first: Mapped, steps: int) -> Mapped:
+    """Approach the solution from zero by Hestenes and Stiefel's CGLS (1952), for arrays of any shape.
+
+    The `first` direction, which is zero or the solution of a like problem, costs no product and is not a step.
+    """
+    weights, pull, misfit = problem.weights, problem.pull, problem.weights * problem.y
+    solution, direction, curvature = Mapped(np.zeros_like(first.x), np.zeros_like(first.ax)), first, 0.0
+
+    def product(one: Mapped, other: Mapped) -> float:
+        return inner(weights * one.ax, other.ax) + pull * inner(one.x, other.x)
+
+    for step in range(steps + 1):
+        if step:
+            downhill = problem.adjoint(misfit) - pull * solution.x
+            downhill = problem.precondition(downhill) if problem.precondition else downhill
+            new = Mapped(downhill, problem.forward(downhill))
+            direction = new.plus(-product(new, direction) / curvature, direction) if curvature else new
+        curvature = product(direction, direction)
+        slope = inner(direction.ax, misfit) - pull * inner(direction.x, solution.x)
+        solution = solution.plus(slope / curvature if curvature else 0.0, direction)
+        misfit = weights * (problem.y - solution.ax)
+    return solution
 
 
 def fista_steps(problem: Penalised, z: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:

@@ -1,4 +1,4 @@
-"""The sparse-recovery experiment of the IMHZCGP paper (doi:10.22436/jmcs.042.01.02, section 5.2)."""
+"""The experiment of the IMHZCGP paper (doi:10.22436/jmcs.042.01.02, section 5.2), and one on a picture."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.sparse.methods import PAPER_LENGTH, PAPER_NONZEROS, PAPER_SAMPLES, PAPER_SIGMA
+
+_BLOCK_SIDE, _PATTERN_NOISE = 32, 10.0  # pixels; grey levels
 
 
 class Experiment(NamedTuple):
@@ -38,6 +40,23 @@ def make_experiment(
     x = np.zeros(length)
     x[rng.choice(length, nonzeros, replace=False)] = 0.5 * rng.standard_normal(nonzeros)
     return Experiment(A, A @ x + sigma * rng.standard_normal(samples), x)
+
+
+def make_picture_experiment(
+    shape: tuple[int, int], *, samples: int | None = None, sigma: float | None = None, seed: int = 0
+) -> Experiment:
+    """Measure each block of scikit-image's cameraman with `samples` patterns of 0 and 1; by default a quarter."""
+    from PIL import Image
+    from skimage.data import camera
+
+    from restore.sparse.linear import blocks
+
+    rng, side = np.random.default_rng(seed), min(_BLOCK_SIDE, *shape)
+    x = np.asarray(Image.fromarray(camera()).resize(shape[::-1], Image.Resampling.LANCZOS), float)
+    padded = np.pad(x, [(0, -length % side) for length in shape], "edge")
+    A = rng.integers(0, 2, (samples or side**2 // 4, side**2)).astype(float)
+    b = A @ blocks(padded.shape, (side, side)).forward(padded)
+    return Experiment(A, b + rng.normal(0, _PATTERN_NOISE if sigma is None else sigma, b.shape), x)
 
 
 def _orthonormal(gaussian: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from restore.sparse.subproblem import can_debias, refit
 from restore.sparse.working_set import solve_on_working_set
 
 GROSS = 6.0  # deviations: Gaussian noise exceeds it twice in 10⁹ measurements
-_NORMAL_MEDIAN = 0.6745  # of |x| for a standard normal x
+NORMAL_MEDIAN = 0.6745  # of |x| for a standard normal x
 _LEAST_ERROR = 1e-3  # as a share of a typical measurement; without noise, rounding would else count
 _LAM_RATIO, _TOL, _ITERATIONS, _MOST_ROUNDS = 0.01, 1e-3, 2000, 6
 
@@ -19,7 +19,7 @@ _LAM_RATIO, _TOL, _ITERATIONS, _MOST_ROUNDS = 0.01, 1e-3, 2000, 6
 def gross(residual: np.ndarray, b: np.ndarray, deviations: float = GROSS) -> np.ndarray:
     """True where the residual is beyond what the noise of the others explains."""
     sizes = abs(residual)
-    return sizes > max(deviations * np.median(sizes) / _NORMAL_MEDIAN, _LEAST_ERROR * np.median(abs(b)))
+    return sizes > max(deviations * np.median(sizes) / NORMAL_MEDIAN, _LEAST_ERROR * np.median(abs(b)))
 
 
 def robust_notice(wrong: np.ndarray) -> tuple[str, ...]:

@@ -50,7 +50,8 @@ def test_the_record_describes_the_file_beside_the_measurements():
     x = np.loadtxt("b.recovered.csv")
     assert x == pytest.approx(recover_signal(A, b).x)
     assert " ".join(record) == (
-        "input output status seconds error method lam objective gap nonzeros iterations converged mse psnr intercept"
+        "input output status seconds error method lam objective gap nonzeros iterations converged mse psnr intercept "
+        "outliers"
     )
     assert (record["status"], record["nonzeros"]) == ("recovered", np.count_nonzero(x))
     assert record["mse"] == pytest.approx(np.mean((x - truth) ** 2))

@@ -34,6 +34,7 @@ class Request:
 
     inputs: tuple[str, ...]
     data: str = PICTURES
+    extensions: frozenset[str] | None = None  # of the files to take from folders, if not all that hold `data`
     datasets: tuple[str, ...] = ()
     recursive: bool = False
     force: bool = False
@@ -78,6 +79,7 @@ def make_plan(request: Request, options: Options, destination: Destination | Non
     named = {parse_address(text).path for text in request.inputs}
     scan = Scan(
         data=request.data,
+        extensions=request.extensions,
         recursive=request.recursive,
         tag=destination.tag if destination else "mask",
         excluded=[*shared.values(), destination.folder if destination else None],

@@ -32,9 +32,16 @@ class Scan:
     """
 
     def __init__(
-        self, *, data: str, recursive: bool, tag: str, excluded: Iterable[str | None], known: Iterable[str | None]
+        self,
+        *,
+        data: str,
+        recursive: bool,
+        tag: str,
+        excluded: Iterable[str | None],
+        known: Iterable[str | None],
+        extensions: frozenset[str] | None = None,
     ) -> None:
-        self.data, self._extensions = data, extensions_of(data)
+        self.data, self._extensions = data, extensions or extensions_of(data)
         self._recursive = recursive
         self._tag = tag
         self._excluded, self._known = _identities(excluded), _identities(known)

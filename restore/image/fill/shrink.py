@@ -28,26 +28,52 @@ class _Plan(NamedTuple):
     """Each butterfly's three factors, as cosine and sine."""
 
 
-def shrink(
-    pwidth: np.ndarray, size: int, thresholds: float | Sequence[float] | np.ndarray, offset: tuple[int, int] = (0, 0)
-) -> np.ndarray:
-    """Damp the frequencies that are weak beside `thresholds` (one for all pwidth, or one each) in every block.
+class _Runs(NamedTuple):
+    blocks: int
+    across: int
+    """Block n covers the cells n, n + 1, n + across and n + across + 1."""
+    partner: int
+    """From a run of blocks to the one that shares its transform."""
+    step: int
 
-    `size` is the blocks' side, a power of two from 4; `offset`, below size / 2, shifts their grid.
+
+class _Rule(NamedTuple):
+    floor: float
+    coupling: float
+
+
+def shrink(
+    planes: np.ndarray,
+    size: int,
+    thresholds: float | Sequence[float] | np.ndarray,
+    offset: tuple[int, int] = (0, 0),
+    coupling: float = 0.0,
+) -> np.ndarray:
+    """Damp the frequencies that are weak beside `thresholds` (one for all planes, or one each) in every block.
+
+    `size` is the blocks' side, a power of two from 4; `offset`, below size / 2, shifts their grid. With a `coupling`
+    the planes are a pair, and that share of a frequency's power in one counts for the other too.
     """
     half, plan = size // 2, _plan(size)
     top, left = half + int(offset[0]), half + int(offset[1])
-    rows, columns = _mirrored(pwidth.shape[1], top, half), _mirrored(pwidth.shape[2], left, half)
+    rows, columns = _mirrored(planes.shape[1], top, half), _mirrored(planes.shape[2], left, half)
     across = len(columns) // half
     blocks = (len(rows) // half - 1) * across
-    cells = aligned_zeros(2, half, half, (blocks + across + 3 * _WIDTH) // 16 * 16)
+    together, length = 2 if coupling else 1, (blocks + across + 3 * _WIDTH) // 16 * 16
+    cells, total = aligned_zeros(2, half, half, together * length)
     band, line = aligned_zeros(2, size, half * _WIDTH + 16), aligned_zeros(2, size, 2 * _WIDTH)
-    result = np.empty_like(pwidth)
-    for plane, threshold, out in zip(pwidth, np.broadcast_to(thresholds, len(pwidth)), result, strict=True):
-        _to_cells(plane, rows, columns, cells[0])
-        cells[1] = 0
-        _shrink_cells(cells[0], blocks, across, F32((threshold * size) ** 2 + 1e-12), plan, band, line, cells[1])
-        _from_cells(cells[1], top, left, across, out)
+    runs = _Runs(blocks, across, *((length, _RUN) if coupling else (_RUN, 2 * _RUN)))
+    result = np.empty_like(planes)
+    for first, threshold in zip(
+        range(0, len(planes), together), np.broadcast_to(thresholds, len(planes)), strict=False
+    ):
+        for k in range(together):
+            _to_cells(planes[first + k], rows, columns, cells, k * length)
+        total[:] = 0
+        rule = _Rule(F32((threshold * size) ** 2 + 1e-12) / F32(size * size), F32(coupling))
+        _shrink_cells(cells, runs, rule, plan, band, line, total)
+        for k in range(together):
+            _from_cells(total, k * length, top, left, across, result[first + k])
     return result
 
 
@@ -76,24 +102,24 @@ def _plan(size: int) -> _Plan:
 
 
 @kernel
-def _to_cells(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, cells: np.ndarray) -> None:
+def _to_cells(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, first: int) -> None:
     half = len(cells)
     across = len(columns) // half
     for i in range(len(rows)):
         source = plane[rows[i]]
         for x in range(half):
-            target, picks = cells[i % half, x, i // half * across :], columns[x:]
+            target, picks = cells[i % half, x, first + i // half * across :], columns[x:]
             for k in range(across):
                 target[k] = source[picks[np.uint32(k * half)]]
 
 
 @kernel
-def _from_cells(cells: np.ndarray, top: int, left: int, across: int, plane: np.ndarray) -> None:
+def _from_cells(cells: np.ndarray, first: int, top: int, left: int, across: int, plane: np.ndarray) -> None:
     half, (height, width) = len(cells), plane.shape
     for i in range(height):
         row = i + top
         for j in range(min(half, width)):
-            source = cells[row % half, (j + left) % half, row // half * across + (j + left) // half :]
+            source = cells[row % half, (j + left) % half, first + row // half * across + (j + left) // half :]
             target = plane[i, j:]
             for k in range((width - j + half - 1) // half):
                 target[np.uint32(k * half)] = source[k]
@@ -154,22 +180,22 @@ def _backward(data: np.ndarray, plan: _Plan) -> None:
 
 
 @kernel
-def _damp(line: np.ndarray, x: int, side: int, mirror_x: int, mirror_side: int, floor: float) -> None:
+def _damp(line: np.ndarray, x: int, side: int, mirror_x: int, mirror_side: int, rule: _Rule) -> None:
     """Split a frequency and its negative into the two real blocks' coefficients, shrink each, and join them."""
     zr, zi = line[0, x, side * _WIDTH :], line[1, x, side * _WIDTH :]
     mr, mi = line[0, mirror_x, mirror_side * _WIDTH :], line[1, mirror_x, mirror_side * _WIDTH :]
+    floor, coupling = rule
     for k in range(line.shape[2] // 2):
         ar, ai, br, bi = zr[k] + mr[k], zi[k] - mi[k], zi[k] + mi[k], mr[k] - zr[k]
         power_a, power_b = ar * ar + ai * ai, br * br + bi * bi
+        power_a, power_b = power_a + coupling * power_b, power_b + coupling * power_a
         gain_a, gain_b = F32(0.5) * power_a / (power_a + floor), F32(0.5) * power_b / (power_b + floor)
         ar, ai, br, bi = gain_a * ar, gain_a * ai, gain_b * br, gain_b * bi
         zr[k], zi[k], mr[k], mi[k] = ar - bi, ai + br, ar + bi, br - ai
 
 
 @kernel
-def _shrink_frequency_rows(
-    band: np.ndarray, pair: tuple[int, int], floor: float, plan: _Plan, line: np.ndarray
-) -> None:
+def _shrink_frequency_rows(band: np.ndarray, pair: tuple[int, int], rule: _Rule, plan: _Plan, line: np.ndarray) -> None:
     """Finish the 2-D transform for two vertical frequencies, shrink, and return to where it began."""
     size, width = line.shape[1], line.shape[2] // 2
     half = size // 2
@@ -191,7 +217,7 @@ def _shrink_frequency_rows(
         for side in range(2 if own_negatives else 1):
             is_mean = x == 0 and side == 0
             if not own_negatives or (x <= mirror and not is_mean):
-                _damp(line, x, side, mirror, side if own_negatives else 1, floor)
+                _damp(line, x, side, mirror, side if own_negatives else 1, rule)
     _backward(line, plan)
     for part in range(2):
         for x in range(half):
@@ -209,22 +235,20 @@ def _shrink_frequency_rows(
 @kernel
 def _shrink_cells(
     cells: np.ndarray,
-    blocks: int,
-    across: int,
-    floor: float,
+    runs: _Runs,
+    rule: _Rule,
     plan: _Plan,
     band: np.ndarray,
     line: np.ndarray,
     total: np.ndarray,
 ) -> None:
-    """Add the shrunk blocks to `total`. Block n covers the cells n, n + 1, n + across and n + across + 1."""
+    """Add the shrunk blocks to `total`."""
     half, width = len(cells), line.shape[2] // 2
     size = 2 * half
-    floor = floor / F32(size * size)  # the window carries the transforms' normalisation
-    for first in range(0, blocks, 2 * _RUN):
+    for first in range(0, runs.blocks, runs.step):
         for part in range(2):
             for y in range(size):
-                cell, weight = first + part * _RUN + y // half * across, plan.window[y]
+                cell, weight = first + part * runs.partner + y // half * runs.across, plan.window[y]
                 for x in range(half):
                     source, target = cells[y % half, x, cell:], band[part, y, x * width :]
                     for k in range(width):
@@ -233,11 +257,11 @@ def _shrink_cells(
         for y in range(size):
             other = plan.negative[y] if y else 1
             if y < other:
-                _shrink_frequency_rows(band, (y, other), floor, plan, line)
+                _shrink_frequency_rows(band, (y, other), rule, plan, line)
         _backward(band, plan)
         for part in range(2):
             for y in range(size):
-                cell, weight = first + part * _RUN + y // half * across, plan.window[y]
+                cell, weight = first + part * runs.partner + y // half * runs.across, plan.window[y]
                 for x in range(half):
                     source, target = band[part, y, x * width :], total[y % half, x, cell:]
                     for k in range(width):

@@ -1,5 +1,6 @@
-"""`restore recover-signal` on a CSV file of a million samples, 70% of them missing: its memory, and its time."""
+"""The default fill of a long log beside `--basis dct`; or the memory and time for a CSV file of a million samples."""
 
+import argparse
 import io
 import json
 import resource
@@ -10,11 +11,15 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft
+from scipy.signal import lfilter
 from timing import best_seconds, report
 
+import restore
 from restore.formats.signals.table import read_table
 
 LENGTH, COSINES, MISSING = 1_000_000, 2000, 0.7
+LOG_ROWS = 200_000
+LOG_GAPS = {"5% missing": (0.05, 1), "30% missing": (0.3, 1), "10% in runs of 50": (0.1, 50)}
 
 
 def write_problem(trace: Path, truth: Path) -> None:
@@ -35,7 +40,21 @@ def table_seconds(lines: list[bytes]) -> float:
     return best_seconds(read_and_write, 1)
 
 
+def beside_the_cosines(kind: str, share: float, run: int) -> bool:
+    """The log is a daily cycle under a wandering level, as of hourly temperatures."""
+    rng = np.random.default_rng(0)
+    log = 5 * np.sin(2 * np.pi * np.arange(LOG_ROWS) / 24) + lfilter([1], [1, -0.98], rng.normal(0, 1, LOG_ROWS))
+    gappy = np.where((rng.random(LOG_ROWS // run) < share).repeat(run), np.nan, log)
+    mix, cosines = (best_seconds(lambda b=basis: restore.fill_gaps(gappy, basis=b), 2) for basis in ("auto", "dct"))
+    return report(f"{LOG_ROWS:,} rows, {kind}: time over --basis dct", mix / cosines, 1.5, at_most=True)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--million", action="store_true", help="the CSV file, 70%% of whose samples are missing")
+    if not parser.parse_args().million:
+        met = [beside_the_cosines(kind, *gaps) for kind, gaps in LOG_GAPS.items()]
+        sys.exit(not all(met))
     with tempfile.TemporaryDirectory() as folder:
         trace, truth = Path(folder, "trace.csv"), Path(folder, "truth.npy")
         write_problem(trace, truth)

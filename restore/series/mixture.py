@@ -26,6 +26,7 @@ _FEWEST_KNOWN = 12  # with fewer there is nothing to validate on
 _FEWEST_SCORED = 8  # hidden samples, for a size to have weights of its own
 _LEAST_WEIGHT = 0.08  # a candidate with less is not worth computing
 _WORTH_THE_TIME = 0.99  # the slowest candidate must cut the error to this share: by 0.1 dB
+_SURE, _FAR_BETTER = 2, 0.5  # a lead on the line is no luck at two standard errors, or at half its error
 _ROUNDING = 1e-7  # as a share of the range: that of single precision
 _LAGS = (1, 3, 9, 27, 81)
 _ALIKE = 0.08  # the largest difference in texture at which one window takes the mix of another
@@ -140,7 +141,8 @@ def _sizes(gaps: np.ndarray) -> np.ndarray:
 def _weights(size: int, errors: np.ndarray, sizes: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """The weights, none negative and summing to 1, that leave the least error in the hidden gaps nearest this size.
 
-    The fewer the gaps, the less their errors are trusted to cancel.
+    The fewer the gaps, the less their errors are trusted to cancel. A lead on the line that rests on a few gaps is
+    only partly believed.
     """
     from scipy.optimize import nnls
 
@@ -160,7 +162,12 @@ def _weights(size: int, errors: np.ndarray, sizes: np.ndarray, runs: np.ndarray)
         return weights / weights.sum()
 
     full, quick = fitted(shares), fitted(shares * (np.arange(_CANDIDATES) != _LOCAL))
-    return full if np.linalg.norm(full @ errors) < _WORTH_THE_TIME * np.linalg.norm(quick @ errors) else quick
+    best = full if np.linalg.norm(full @ errors) < _WORTH_THE_TIME * np.linalg.norm(quick @ errors) else quick
+    if np.linalg.norm(best @ errors) < _FAR_BETTER * norms[_LINE]:
+        return best
+    gains = np.bincount(np.unique(runs[scored], return_inverse=True)[1], errors[_LINE] ** 2 - (best @ errors) ** 2)
+    trust = np.clip(gains.sum() / (np.linalg.norm(gains) or 1) / _SURE, 0, 1)
+    return trust * best + (1 - trust) * (np.arange(_CANDIDATES) == _LINE)
 
 
 def _hold_outs(gaps: np.ndarray) -> list[np.ndarray]:

@@ -221,3 +221,8 @@ def test_windows_share_a_mix_only_while_the_signal_stays_alike():
     for signal, count in (walks[0], 1), (walks[1], 1), (np.diff(walks[2], prepend=0), 2):
         fill_by_mixture(np.where(missing, np.nan, signal), time, Settings(), mixes)
         assert len(mixes) == count
+
+
+def test_a_lead_that_rests_on_a_few_jumps_is_not_believed():
+    walks = [np.random.default_rng(seed).standard_t(2, 1000).cumsum() for seed in range(8)]
+    assert max(np.divide(*errors(walk, TIME % 100 > 87)) for walk in walks) < 1.2

@@ -39,24 +39,6 @@ def signals_of(array: np.ndarray, along_rows: bool) -> np.ndarray:
     return array[None] if array.ndim == 1 else array if along_rows else array.T
 
 
-def marker_notices(signals: np.ndarray, missing: np.ndarray) -> list[str]:
-    """A sentence for each value that lies far from all others, and is spelled like a logger's mark for no reading."""
-    counts: Counter[str] = Counter()
-    for column, gaps in zip(signals.T, missing.T, strict=True) if signals.dtype.kind in "iuf" else ():
-        known = column[~gaps]
-        for end in (known.min(), known.max()) if len(known) else ():
-            spelled = str(end).removesuffix(".0")
-            if _MARKER.fullmatch(spelled) or abs(float(end)) >= _HUGE:
-                rest = known[known != end].astype(float)
-                if len(rest) > 1 and np.abs(rest - float(end)).min() > _FAR * np.ptp(rest):
-                    counts[spelled] += len(known) - len(rest)
-    return [
-        f"{spelled} occurs {'once' if count == 1 else f'{count:,} times'}, and is used as data. "
-        f"If it marks missing samples, give --fill={spelled}."
-        for spelled, count in counts.items()
-    ]
-
-
 def likely_markers(signals: np.ndarray, missing: np.ndarray, notices: list[str]) -> np.ndarray:
     """Where a column holds a value that lies far from all its others, and is spelled like a mark for no reading.
 

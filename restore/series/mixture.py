@@ -27,6 +27,7 @@ _FEWEST_SCORED = 8  # hidden samples, for a size to have weights of its own
 _LEAST_WEIGHT = 0.08  # a candidate with less is not worth computing
 _WORTH_THE_TIME = 0.99  # the slowest candidate must cut the error to this share: by 0.1 dB
 _SURE, _FAR_BETTER = 2, 0.5  # a lead on the line is no luck at two standard errors, or at half its error
+_WANDERS = 0.3  # the line's error over the signal's deviation, up to which the line is a sound default
 _ROUNDING = 1e-7  # as a share of the range: that of single precision
 _LAGS = (1, 3, 9, 27, 81)
 _ALIKE = 0.08  # the largest difference in texture at which one window takes the mix of another
@@ -107,7 +108,10 @@ def _validated(
         sizes.append(_sizes(unknown)[held[unknown]])
         runs.append(np.cumsum(~unknown)[held] + fold * len(gaps))
     scores = np.hstack(errors), np.hstack(sizes), np.hstack(runs)
-    weights, start = {size: _weights(size, *scores) for size in set(_sizes(gaps).tolist())}, cosines.copy()
+    weights, start = (
+        {size: _weights(size, *scores, float(cosines.std())) for size in set(_sizes(gaps).tolist())},
+        cosines.copy(),
+    )
     start[gaps] = (_spread(weights, gaps) * tried[:, gaps[unknown]]).sum(axis=0)
     return weights, start
 
@@ -138,11 +142,11 @@ def _sizes(gaps: np.ndarray) -> np.ndarray:
     return np.where(is_end, _END, np.log2(lengths).astype(int) // 2).repeat(lengths)
 
 
-def _weights(size: int, errors: np.ndarray, sizes: np.ndarray, runs: np.ndarray) -> np.ndarray:
+def _weights(size: int, errors: np.ndarray, sizes: np.ndarray, runs: np.ndarray, spread: float) -> np.ndarray:
     """The weights, none negative and summing to 1, that leave the least error in the hidden gaps nearest this size.
 
-    The fewer the gaps, the less their errors are trusted to cancel. A lead on the line that rests on a few gaps is
-    only partly believed.
+    The fewer the gaps, the less their errors are trusted to cancel. In a signal that wanders, a lead on the line
+    that rests on a few gaps is only partly believed.
     """
     from scipy.optimize import nnls
 
@@ -163,7 +167,7 @@ def _weights(size: int, errors: np.ndarray, sizes: np.ndarray, runs: np.ndarray)
 
     full, quick = fitted(shares), fitted(shares * (np.arange(_CANDIDATES) != _LOCAL))
     best = full if np.linalg.norm(full @ errors) < _WORTH_THE_TIME * np.linalg.norm(quick @ errors) else quick
-    if np.linalg.norm(best @ errors) < _FAR_BETTER * norms[_LINE]:
+    if np.linalg.norm(best @ errors) < _FAR_BETTER * norms[_LINE] or errors[_LINE].std() > _WANDERS * spread:
         return best
     gains = np.bincount(np.unique(runs[scored], return_inverse=True)[1], errors[_LINE] ** 2 - (best @ errors) ** 2)
     trust = np.clip(gains.sum() / (np.linalg.norm(gains) or 1) / _SURE, 0, 1)

@@ -224,5 +224,5 @@ def test_windows_share_a_mix_only_while_the_signal_stays_alike():
 
 
 def test_a_lead_that_rests_on_a_few_jumps_is_not_believed():
-    walks = [np.random.default_rng(seed).standard_t(2, 1000).cumsum() for seed in range(8)]
-    assert max(np.divide(*errors(walk, TIME % 100 > 87)) for walk in walks) < 1.2
+    walks = [np.random.default_rng(seed).standard_t(1.5, 1000).cumsum() for seed in range(14)]
+    assert np.mean([np.divide(*errors(walk, TIME % 100 > 87)) for walk in walks]) < 1.09

@@ -133,7 +133,9 @@ def fill_series(
             filled[rows, at] = samples
         parts.append(_as_one(own))
     if not holes.any():
-        notices += ["there are no gaps (empty or NaN samples), so nothing was changed."] * (not np.isnan(signals).any())
+        notices += ["there are no gaps (empty or NaN samples) to fill, so nothing was changed."] * (
+            not np.isnan(signals).any()
+        )
     elif only_cosines and not all(_are_even(times) for _, times in series):
         notices.append("the times are uneven, but the cosines take the rows as evenly spaced samples.")
     if left:

@@ -228,6 +228,18 @@ def test_an_odd_cell_or_line_costs_a_notice(line, place):
     assert [at for at, pair in enumerate(zip(lines, after, strict=True)) if len({*pair}) > 1] == [10]
 
 
+def test_a_last_number_that_is_cut_short_stays():
+    write(time=TIME, level=LEVEL)
+    Path("a.csv").write_text(Path("a.csv").read_text() + "400,2")
+    assert "row 402" in run("denoise", *CLICKS) and cells("level")[-1] == "2"
+
+
+def test_a_column_that_notes_rare_exceptions_stays():
+    write(time=TIME, level=LEVEL, check=np.select([TIME // 2 == 9, TIME == 200], [1, 4], np.nan))
+    run("recover-signal")
+    assert cells("check") == cells("check", "a.csv")
+
+
 def test_a_mask_keeps_the_header_and_the_times_and_an_earlier_one_still_opens():
     write(time=TIME / 4, site=["A"] * 400, level=SPIKY, qc=TIME % 2)
     run("detect", *CLICKS, output="mask.csv")

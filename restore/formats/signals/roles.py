@@ -37,7 +37,7 @@ _QUALITY_WORDS |= {"uncert", "uncertainty", "unc", "err", "error", "stderr", "st
 _QUALITY_WORDS |= {"qc", "qa", "qf", "qual", "quality", "flag", "flags", "correlation", "good", "availability"}
 _ANGLE_WORDS = {"dir", "direction", "wd", "wdir", "winddir", "mwd", "heading", "hdg", "bearing", "course", "cog"}
 _ANGLE_WORDS |= {"azimuth", "yaw", "angle", "phase", "lon", "long", "lng", "longitude", "windrichtung"}
-_EVENT = re.compile(r"rain|precip|prcp|\bprec\b|snow|niederschlag")
+_EVENT = re.compile(r"rain|precip|prcp|\bprec\b|snow|niederschlag|deaths|fatalities|casualties|(?<![a-z])cases")
 _PERCENT = re.compile(r"%|percent|pct|humid|(?<![a-z])rh(?![a-z])", re.IGNORECASE)
 _NAMING_WORDS = {"id", "code", "label"}
 _NONE = ("none",)  # for --group-by and --angles
@@ -45,6 +45,7 @@ _NONE = ("none",)  # for --group-by and --angles
 _LONG_COUNT = 10  # fewer rows may count 1, 2, 3 by chance, or in an example
 _DAYS_OF_A_YEAR = 366
 _MOST_CODES, _USES_OF_A_CODE = 8, 4
+_RARE, _RARE_CODES = 0.2, 3  # a column that is filled in less often, with so few values, notes exceptions
 _AT_REST = 0.5  # a column that is 0 for more than this share counts events, as a rain gauge does
 _STRAYS = 0.1  # negative readings for each that is 0 or above, up to which 0 is the floor
 _OFFSET = 0.02  # how far a sensor at rest reads below 0, as a share of its peak
@@ -307,6 +308,8 @@ def _holds_codes(table: Table, column: int, known: np.ndarray, is_alone: bool) -
     if (levels % 1).any():
         return False
     if _is_called_code(table, column):
+        return True
+    if not is_alone and len(levels) < len(known) < _RARE * len(table.rows) and len(levels) <= _RARE_CODES:
         return True
     if is_alone or not 0 < len(levels) <= min(_MOST_CODES, max(1, len(known) / _USES_OF_A_CODE)):
         return False

@@ -31,6 +31,7 @@ _CELL_LEFT_OPEN = re.compile(r"""(?:^|(?<=[,;\t| ]))"(?:[^"]|"")*$""")
 _CELL_CLOSED = re.compile(r"""(?:[^"]|"")*"(?:[,;\t| \r\n]|$)""")
 _MOST_LINES_IN_A_CELL = 200  # beyond them, the quote is taken to be a stray one
 _FEWEST_DIGITS = 6
+_FEWEST_TO_COMPARE = 20  # rows, to tell that the last number is cut short
 _MOST_RAGGED = 0.1  # of the rows; with more of another width, the table is not understood
 _CELLS_SAMPLED = 300
 
@@ -334,6 +335,8 @@ def _keep_faults(table: Table, faults: list[_Fault]) -> None:
         raise RestoreError(cells[0].error)
     table.values = np.where(table.odd, math.nan, table.values) if table.odd.any() else table.values
     table.odd[np.searchsorted(table.rows, [f.line for f in cells]), np.array([f.position for f in cells], int)] = True
+    if _ends_in_cut_number(table):
+        table.values[-1, -1], table.odd[-1, -1] = math.nan, True
     asides = _asides(table)
     if lines := sorted([fault.line for fault in ragged] + table.rows[asides].tolist()):
         subject = f"row {lines[0] + 1} is" if len(lines) == 1 else f"{len(lines):,} rows from row {lines[0] + 1} on are"
@@ -345,7 +348,19 @@ def _keep_faults(table: Table, faults: list[_Fault]) -> None:
         column = table.columns[position]
         others = f", like {count - 1:,} other cell{'s' * (count > 2)}" * (count > 1)
         place = f"row {table.rows[row] + 1}, {table.label(column)}"
-        table.notices.append(f"{place} is {table.cell(row, column)[:40]!r}, not a number{others}. It is kept as it is.")
+        table.notices.append(
+            f"{place} is {table.cell(row, column)[:40]!r}, which is no reading{others}. It is kept as it is."
+        )
+
+
+def _ends_in_cut_number(table: Table) -> bool:
+    """A logger that loses its power may write only the 3 of 382.4: shorter than any other cell, and unlike them."""
+    if len(table.rows) < _FEWEST_TO_COMPARE or table.columns[-1:] != [table.width - 1] or table.width == 1:
+        return False
+    *others, last = table.values[-_FEWEST_TO_COMPARE:, -1].real
+    *texts, text = (table.cell(row, table.width - 1) for row in range(-_FEWEST_TO_COMPARE, 0))
+    is_open = not table.lines[table.rows[-1]].endswith(("\r", "\n"))
+    return bool(is_open and len(text) < min(map(len, texts)) and abs(last) < np.abs(others).min() / 2)
 
 
 def _asides(table: Table) -> list[int]:

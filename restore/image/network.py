@@ -37,7 +37,7 @@ def load_layers(name: str) -> list[Layer]:
 def evaluate(layers: Sequence[Layer], inputs: Inputs, where: np.ndarray) -> np.ndarray:
     """The output for each sample, of rectified hidden layers and a linear last one."""
     padded = np.concatenate([where, where[-1:].repeat(-len(where) % _COLUMNS)])
-    outputs = np.empty(len(padded), F32)
+    outputs = np.empty((len(layers[-1][1]), len(padded)), F32)
     for start in range(0, len(padded), _BATCH):
         values = inputs(padded[start : start + _BATCH])
         for depth, (weights, biases) in enumerate(layers):
@@ -45,8 +45,8 @@ def evaluate(layers: Sequence[Layer], inputs: Inputs, where: np.ndarray) -> np.n
             values = np.empty((len(weights), source.shape[1]), F32)
             np.matmul(weights, _in_columns(source), out=_in_columns(values))
             values += biases[:, None]
-        outputs[start : start + _BATCH] = values[0]
-    return outputs[: len(where)]
+        outputs[:, start : start + _BATCH] = values
+    return outputs[0, : len(where)] if len(outputs) == 1 else outputs[:, : len(where)]
 
 
 def _in_columns(values: np.ndarray) -> np.ndarray:

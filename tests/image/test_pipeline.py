@@ -4,7 +4,6 @@ from scipy import ndimage
 
 import restore
 from restore.image import tiling
-from restore.image.sensor.persistent import PersistentPixels
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 from tests.image.sensor.frames import exposure
 
@@ -173,16 +172,6 @@ def test_bad_options_name_their_cause(options, cause):
 def test_what_is_not_an_image_is_refused(image):
     with pytest.raises(restore.RestoreError, match="an image"):
         restore.denoise(image)
-
-
-def test_persistent_pixels_are_those_flagged_in_most_frames():
-    frames = np.random.default_rng(0).random((9, 20, 30, 1)) < 0.5
-    votes = PersistentPixels()
-    votes.add(frames[:4])
-    votes.add(frames[4:])
-    assert np.array_equal(votes.mask()[0], np.median(frames, 0) > 0)
-    with pytest.raises(restore.RestoreError, match="30×20"):
-        votes.add(frames[:, :10])
 
 
 def test_trimmed_tiles_are_those_cut_with_less_overlap():

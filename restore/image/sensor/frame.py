@@ -1,159 +1,148 @@
-"""Study a frame once, then find and repair its faults tile by tile."""
+"""One channel of an instrument's frame: its noise, its bad lines, its marks, and how sure those are."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+import logging
+import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from restore.image.sensor.across_frames import brightness_drift, find_zingers, from_other_frames
+from restore.image.kinds import asked_kinds
+from restore.image.pages import Page
+from restore.image.sensor.across_frames import Neighbour, Window, find_zingers
 from restore.image.sensor.channel import Channel
-from restore.image.sensor.hot_pixels import find_hot_pixels
-from restore.image.sensor.interpolation import interpolate
-from restore.image.sensor.lines import Line, find_lines, is_at_edge
-from restore.image.sensor.mosaic import mosaic_period
-from restore.image.sensor.noise_model import NoiseModel, fit_noise
-from restore.image.sensor.peaks import Peaks, has_thin_lines
-from restore.image.sensor.residuals import Residuals
-from restore.image.sensor.search import DEVIATIONS, Search
-from restore.image.sensor.sharpness import CAUTIOUS_SKIRT, SHARPEST_OPTICS
-from restore.image.sensor.tracks import find_tracks, too_short
-from restore.image.sensor.windows import Sites, sites_of, square
+from restore.image.sensor.faults import SHARP, STRAYS, Marks, fault_chances, find_marks, interpolate, threshold
+from restore.image.sensor.lines import find_lines, is_at_edge, line_mask
+from restore.image.sensor.outliers import CLEAR, FAINTEST, Outliers, Residuals, Source
+from restore.image.sensor.recognition import period_of, sample_of
+from restore.image.specks.network import odds_shift
 from restore.image.tiling import cut
+from restore.options import Options
 
-Window = tuple[slice, slice]
+log = logging.getLogger("restore")
 
-_SAMPLES = 1 << 14
-_SPARSE = 0.3  # the share of zeros from which a frame's brighter parts are too few to fit their noise
 _SIGNS = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
-_SHARP_SCENE = (
-    "its own peaks are as sharp as a sensor's faults, so any but the plainest faults were left. "
-    "With several frames, --across-frames finds zingers and detect --persistent finds hot pixels."
-)
+_ASKED, _UNASKED = math.log(3), math.log(10)  # log-odds: to harm the scene is so much worse than to leave a fault
+_SURE = math.log(100)
+_TALL, _TOWERING = 10.0, 20.0  # deviations
+_LARGEST = 300  # samples in a track; a ring or a fibre has more
+_FEWEST_POINTS = 5  # that show a scene to have them
 
 
-def _from_neighbours(search: Search, sites: Sites) -> np.ndarray:
-    residuals = search.residuals
-    return interpolate(np.where(search.found, np.nan, residuals.plane), sites, residuals.noise, residuals.period)
-
-
-FAULTS: tuple[tuple[str, Callable[[Search], np.ndarray], Callable[[Search, Sites], np.ndarray]], ...] = (
-    ("spikes", find_zingers, from_other_frames),
-    ("spikes", find_hot_pixels, _from_neighbours),
-    ("tracks", find_tracks, _from_neighbours),
-)
-"""The kinds of fault that a tile shows, in the order of the search: the record's word, the finder, and the fill."""
-
-
-class Faults(NamedTuple):
-    """What was found in a window of one channel."""
-
-    kinds: dict[str, np.ndarray]
-    """A mask for each of the record's words."""
-    mask: np.ndarray
-    repaired: np.ndarray
-    """The window as floats, with estimates on the mask."""
-
-
-@dataclass(frozen=True)
 class Frame:
-    """One channel of a page, and what only the whole of it can tell."""
+    """One channel of a page: its noise, its bad lines and its marks, each worked out once."""
 
-    channel: Channel
-    noise: NoiseModel
-    period: int
-    lines: list[Line]
-    others: list[tuple[Channel, float, float]]
-    """The frames before and after it, each with the factor and offset that match its brightness."""
-    deviations: float = DEVIATIONS
-    skirts: dict[int, float] = field(default_factory=dict)
-    """The widest skirt of a fault for each sign, or 0 if the frame shows no such faults."""
-    tracks: bool = False
-    """Whether tracks can be told from the scene."""
-    notice: str | None = None
+    def __init__(self, page: Page, number: int, options: Options) -> None:
+        self.channel, *others = (Channel.each_of(own.samples, own.unread)[number] for own in (page, *page.neighbours))
+        self.neighbours = [Neighbour.matched(other, self.channel) for other in others]
+        self.origin, self.period = page.origin, page.shared(period_of)
+        self.signs, self.sensitivity = _SIGNS[options.polarity], options.sensitivity
+        self.is_asked = bool(asked_kinds(options))
+        noise, gain = page.shared(sample_of, number).noise, page.origin.gain
+        if gain and not noise.gain and gain**2 * noise.variance > 1:  # a blank sky shows no gain of its own
+            noise = replace(noise, gain=1 / gain)
+        self.noise = noise
+        self.temporal_noise = self.neighbours[0].temporal_noise(self.channel, noise) if others else noise
+        self.lines = find_lines(self.channel, noise, self.period, self.signs, self.sensitivity)
+        shape = self.channel.samples.shape
+        self.bad_lines = [line for line in self.lines if self.is_asked or not is_at_edge(line, shape, self.period)]
+        log.debug(noise.description() + f"; a mosaic that repeats every {self.period} pixels" * (self.period > 1))
 
-    @classmethod
-    def study(
-        cls, channel: Channel, *others: Channel, sensitivity: float = 1.0, polarity: str = "both", asked: bool = False
-    ) -> "Frame":
-        """If the search was `asked` for by name, it needs no evidence that the frame has faults."""
-        period, signs, size = mosaic_period(channel), _SIGNS[polarity], channel.samples.size
-        centres, around = channel.sample(_SAMPLES, square(1, period))
-        noise = fit_noise(centres, around)
-        lines = find_lines(channel, noise, period, signs, sensitivity)
-        lines = [line for line in lines if asked or not is_at_edge(line, channel.samples.shape, period)]
-        frame = cls(channel, noise, period, lines, [(other, *brightness_drift(channel, other)) for other in others])
-        peaks = frame._peaks()
-        skirts = {sign: peaks[sign].skirt_limit(size, period > 1) for sign in signs}
-        deviations, tracks, notice = DEVIATIONS, False, None
-        if 1 in signs:
-            if skirts[1] <= SHARPEST_OPTICS and not others:
-                notice = _SHARP_SCENE
-            if others or np.count_nonzero(centres == noise.floor) > _SPARSE * len(centres):
-                # What the other frames show too is scene, and so are bursts of sparse counts, but for plain spikes.
-                skirts[1] = min(skirts[1], CAUTIOUS_SKIRT)
-            tracks = period == 1 and skirts[1] > SHARPEST_OPTICS and not has_thin_lines(peaks[1], peaks[-1], size)
-            if tracks and (deviations := peaks[1].threshold(size)) < DEVIATIONS:
-                noise = replace(noise, skew=0, speckle=0)  # it is that of the faint faults
-        for sign in signs:
-            skirt = max(skirts[sign], SHARPEST_OPTICS) if asked else skirts[sign]
-            skirts[sign] = skirt * sensitivity**0.5 * (asked or sensitivity > 1 or peaks[sign].show_faults())
-        return replace(
-            frame, noise=noise, deviations=deviations / sensitivity, skirts=skirts, tracks=tracks, notice=notice
-        )
+    def sound_values(self, window: Window) -> np.ndarray:
+        """A part of the channel, with NaN on its lines too."""
+        values = self.channel[window]
+        values[line_mask(self.lines, window)] = np.nan
+        return values
+
+    @cached_property
+    def outliers(self) -> Outliers:
+        """In order of site."""
+        width, tiles, parts = self.channel.samples.shape[1], cut(*self.channel.samples.shape), []
+        highest = max(np.fmax.reduce(self.channel[tile.core], None, initial=-np.inf) for tile in tiles)
+        saturation = min(float(highest), self.origin.saturation or np.inf)
+        for tile in tiles:
+            values, (rows, columns) = self.sound_values(tile.outer), tile.core
+            found = Residuals.of(values, self.noise, self.period, saturation).outliers()
+            y, x = np.array(np.divmod(found.sites, values.shape[1])) + [[part.start] for part in tile.outer]
+            inside = (rows.start <= y) & (y < rows.stop) & (columns.start <= x) & (x < columns.stop)
+            parts.append(found._replace(sites=y * width + x).chosen(inside))
+        found = Outliers.joined(parts)
+        found = found.chosen(np.where(found.signs > 0, 1 in self.signs, -1 in self.signs))
+        return found.chosen(np.argsort(found.sites))
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return fault_chances(self.outliers, expected=self.is_asked or self.origin.exposure)
+
+    @cached_property
+    def census(self) -> np.ndarray:
+        """How many of the clear peaks each `Source` made."""
+        return self.chances[self.outliers.is_peak & (self.outliers.heights > CLEAR)].sum(0)
+
+    @cached_property
+    def marks(self) -> Marks:
+        """All that the search finds. Amid a crowd of spikes, and for a towering one, even odds are enough."""
+        height = threshold(self.outliers, self.channel.samples.size)
+        marks, least = self._marks(height, 0), _ASKED if self.is_asked or self.sensitivity > 1 else _UNASKED
+        is_plain = (height < CLEAR) | (~marks.is_track & (marks.heights > _TOWERING))
+        return marks.chosen(is_plain | (marks.odds > least - odds_shift(self.sensitivity)))
+
+    @cached_property
+    def certain_marks(self) -> Marks:
+        """Those to repair unasked: all, if sure ones are too many to be the sharpest of the scene's own.
+
+        Else only towering ones, whose odds outweigh the number of peaks that could have passed for them.
+        """
+        usual = find_marks(self.outliers, self.chances, self.channel.samples.shape[1], CLEAR, 0)
+        sure, sharp, is_exposure = _are_sure(usual), self.census[SHARP].sum(), self.origin.exposure
+        doubt = 0 if is_exposure else math.sqrt(self.census[: Source.SPIKE].sum())
+        has_thin_lines = not is_exposure and 2 * np.count_nonzero(usual.sizes > _LARGEST) > usual.is_track.sum()
+        parts = []
+        for is_track in (False,) if has_thin_lines else (False, True):
+            are_many = usual.count(sure) > STRAYS * sharp + doubt
+            are_many &= usual.count(sure & (usual.is_track == is_track)) + 1 > STRAYS * sharp
+            marks = self.marks if are_many else self._marks(_TOWERING, _SURE + math.log1p(sharp))
+            parts.append(marks.chosen(marks.is_track == is_track))
+        return Marks(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
-    def may_have_faults(self) -> bool:
-        return bool(self.lines or self.others or any(self.skirts.values()))
+    def sure_marks(self) -> Marks:
+        return self.marks.chosen(_are_sure(self.marks))
 
-    def description(self) -> str:
-        noise = self.noise
-        words = f"gain {noise.gain:.3g} per count, read noise {noise.read_noise:.3g}"
-        if not noise.gain:
-            words = f"noise {noise.variance**0.5:.3g} at every level, which shows no gain or read noise apart"
-        return words + f"; a mosaic that repeats every {self.period} pixels" * (self.period > 1)
+    @property
+    def has_sharp_points(self) -> bool:
+        return bool(self.census[Source.POINT] > max(_FEWEST_POINTS, self.census[Source.SPIKE :].sum()))
 
-    def faults(self, window: Window) -> Faults:
-        residuals, lines = self._residuals(window)
-        others = np.array(
-            [np.where(lines, np.nan, other[window] * factor + offset) for other, factor, offset in self.others]
-        )
-        search = Search(
-            residuals, self.deviations, self.skirts, self.tracks, np.zeros_like(lines), others if self.others else None
-        )
-        kinds, estimates, repaired = {"lines": lines}, [], residuals.plane.copy()
-        for word, find, estimate in FAULTS:
-            found = find(search) & ~search.found
-            kinds[word] = kinds.get(word, False) | found
-            search = replace(search, found=search.found | found)
-            estimates.append((found, estimate))
-        for found, estimate in estimates:
-            if found.any():
-                repaired[found] = estimate(search, sites_of(found))
-        short = too_short(kinds["tracks"], search.found)
-        kinds |= {"spikes": kinds["spikes"] | short, "tracks": kinds["tracks"] & ~short}
-        return Faults(kinds, (lines | search.found) & ~np.isnan(repaired), repaired)
+    def _marks(self, height: float, odds: float) -> Marks:
+        shift, lowest = odds_shift(self.sensitivity), max(height / self.sensitivity, FAINTEST)
+        marks = find_marks(self.outliers, self.chances, self.channel.samples.shape[1], lowest, -shift)
+        return marks.chosen(marks.odds > odds - shift)
 
-    def _peaks(self) -> dict[int, Peaks]:
-        parts: dict[int, list[Peaks]] = {1: [], -1: []}
-        for tile in cut(*self.channel.samples.shape):
-            residuals = self._residuals(tile.outer)[0]
-            for sign, found in parts.items():
-                found.append(Peaks.of(residuals.facing(sign), tile.inner))
-        return {sign: Peaks.joined(found) for sign, found in parts.items()}
+    def repaired(self, window: Window, words: tuple[str, ...]) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The masks of these kinds in a window, and its values with estimates on them, or NaN where there is none."""
+        values = self.sound_values(window)
+        masks = {word: np.zeros(values.shape, bool) for word in ("spikes", "tracks")}
+        masks["lines"] = line_mask(self.bad_lines, window) & ~np.isnan(self.channel[window])
+        if wanted := [word for word in ("spikes", "tracks") if word in words]:
+            marks = self.marks if self.is_asked else self.certain_marks
+            if self.neighbours:  # they show the rest better, and what they show too is scene unless it is a hot pixel
+                marks = marks.chosen(_are_sure(marks) & ~marks.is_track)
+            y, x = np.array(np.divmod(marks.sites, self.channel.samples.shape[1])) - [[part.start] for part in window]
+            inside = (y >= 0) & (y < len(values)) & (x >= 0) & (x < values.shape[1])
+            for word, own in (("spikes", inside & ~marks.is_track), ("tracks", inside & marks.is_track)):
+                masks[word][y[own], x[own]] = True
+        zingers = np.zeros(values.shape, bool)
+        if wanted and self.neighbours:
+            others = np.array([neighbour.values(window) for neighbour in self.neighbours])
+            zingers, values = find_zingers(values, others, self.temporal_noise, self.signs, CLEAR / self.sensitivity)
+            masks[wanted[0]] |= zingers
+        values[(masks["spikes"] | masks["tracks"]) & ~zingers] = np.nan
+        masks = {word: mask for word, mask in masks.items() if word in words}
+        sites = np.flatnonzero(np.logical_or.reduce(list(masks.values())) & ~zingers)
+        if sites.size:
+            values.put(sites, interpolate(Channel(values), sites, self.noise, self.period))
+        return masks, values
 
-    def _residuals(self, window: Window) -> tuple[Residuals, np.ndarray]:
-        """Those of a window whose bad lines are repaired, and the mask of those lines."""
-        plane = self.channel[window]
-        lines = np.zeros(plane.shape, bool)
-        for line in self.lines:
-            within = (
-                slice(max(part.start - whole.start, 0), max(part.stop - whole.start, 0))
-                for part, whole in zip(line, window, strict=True)
-            )
-            lines[*within] = True
-        if lines.any():
-            lines &= ~np.isnan(plane)
-            plane[lines] = np.nan
-            plane[lines] = interpolate(plane, sites_of(lines), self.noise, self.period)
-        return Residuals.of(plane, self.noise, self.period), lines
+
+def _are_sure(marks: Marks) -> np.ndarray:
+    return (marks.odds > _SURE) & (marks.heights > _TALL)

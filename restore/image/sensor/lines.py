@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from restore.image.sensor.channel import Channel
+from restore.image.sensor.medians import row_quantile
 from restore.image.sensor.noise_model import NoiseModel
-from restore.image.sensor.windows import row_quantile
 
 Line = tuple[slice, slice]
 
@@ -30,6 +30,17 @@ def is_at_edge(line: Line, shape: tuple[int, ...], period: int) -> bool:
     """The outermost lines are often a border or a reference, and can be compared with one side only."""
     reach = _WIDEST * period
     return any(part.stop <= reach or part.start >= length - reach for part, length in zip(line, shape, strict=True))
+
+
+def line_mask(lines: list[Line], window: tuple[slice, slice]) -> np.ndarray:
+    mask = np.zeros([part.stop - part.start for part in window], bool)
+    for line in lines:
+        rows, columns = (
+            slice(max(part.start - whole.start, 0), max(part.stop - whole.start, 0))
+            for part, whole in zip(line, window, strict=True)
+        )
+        mask[rows, columns] = True
+    return mask
 
 
 def _columns(

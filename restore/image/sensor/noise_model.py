@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restore.image.sensor.windows import row_quantile
+from restore.image.sensor.medians import row_quantile
 
 MAD_TO_DEVIATION = 1.4826
+SAMPLES = 1 << 14
+"""So many fix the noise to a few per cent."""
 
 _BINS = 12
 _FEWEST_IN_BIN = 300
@@ -49,6 +51,11 @@ class NoiseModel:
         """The deviation at level 0 or, if the frame has a bias that puts darkness above 0, at its darkest level."""
         at_zero = self.variance - self.gain * max(self.level, 0)
         return float(np.sqrt(max(at_zero, 0) if at_zero > -self.variance / 4 else self.variance))
+
+    def description(self) -> str:
+        if self.gain:
+            return f"gain {self.gain:.3g} per count, read noise {self.read_noise:.3g}"
+        return f"noise {self.variance**0.5:.3g} at every level, which shows no gain or read noise apart"
 
     def deviation(self, level: np.ndarray) -> np.ndarray:
         variance = self.gain * np.maximum(level - self.level, 0) + self.variance

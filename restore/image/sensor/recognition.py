@@ -1,41 +1,34 @@
-"""Is this page a measurement, whose zeros and peaks may be true, or a picture for the impulse detectors?
+"""Is this page a measurement, whose zeros and peaks may be true, or a picture, or could it be either?
 
-Deep data is a frame unless impulses cover it. 8-bit data is a picture unless the noise model explains it. Both are
-judged on a sample, so an ordinary picture is told in a few milliseconds.
+That decides which kinds of damage are studied with no flags. Each kind then gives its own verdict. The page is judged
+on a sample, so an ordinary picture is told in a millisecond or two.
 """
 
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from restore.image.levels import WHITE, Range
-from restore.image.sensor.channel import Channel
-from restore.image.sensor.mosaic import mosaic_period
-from restore.image.sensor.peaks import Peaks
-from restore.image.sensor.residuals import Residuals
-from restore.image.sensor.sample import FEWEST_SITES, TAIL, Sample
-from restore.image.sensor.windows import square
+from restore.image.pages import Page
+from restore.image.sensor.channel import RING, Channel
+from restore.image.sensor.medians import row_quantile
+from restore.image.sensor.noise_model import SAMPLES, NoiseModel, fit_noise, is_white, value_step
 
-_GLANCE, _SAMPLES = 1 << 11, 1 << 14
-
-# Shares of the sites.
-_DENSE = 0.03  # of impulses: up to here, nearly all of them stand apart, and a frame's own detectors find them
-_PLAINLY_DENSE = 0.1
-_SPECKS = 0.003  # labels one pixel in size are fewer
-_PLATEAUS = 0.8  # of equal neighbours, in labels
-_CUT_OFF = 0.25  # at the floor: more than grain puts there in a picture's shadows
-
-_NUMBERED = 0.8  # of the numbers up to the last label's are in use
-_GRAIN = 2.0  # grey levels; a picture with less noise gains nothing from a noise model
+_FEW_SAMPLES = 1 << 11
+_FEWEST_SITES, _MANY_SITES = 5, 30  # that make evidence; noise puts fewer than the latter near a small frame's bounds
+_TAIL = 4.5  # deviations; noise passes them once in 25000 samples at most
+_GAP = 3.0  # times the spread of its neighbours: an extreme so far from them is an impulse
+_UNRELATED = 0.8  # of the difference between far samples; neighbours in gravel and grass have less
+_CLUSTERED = 0.1  # the share of like neighbours beyond chance; a dead line has 1/4 and a block 3/8
+_DENSE = 0.03  # of the samples: up to here, nearly all impulses stand apart, and a frame's own search finds them
+_FLAT = 0.8  # the share of equal neighbours in labels
+_CUT_OFF = 0.25  # of the samples at the floor: more than grain puts there in a picture's shadows
+_IN_STEP = 0.6  # the share of pixels whose three channels stray the same way; independent ones give a quarter
 _GROWTH = 2.5  # of the variance; clipping and detail make that of added grain seem to double
-_LEVEL = 1.6  # deviations between the darker and brighter levels; noise alone gives 1.35
-_LOUDEST = WHITE / 8  # four deviations either way
-_LOUD, _IN_STEP = 8.0, 0.6  # grey levels, and a share of the pixels; independent channels agree in a quarter
+_LEVEL = 1.6  # deviations between the darker and the brighter levels; noise alone gives 1.35
 _MOSAIC_VALUES = 32  # an ordered dither repeats like a mosaic, but has fewer
-_SKY_LEVEL, _SKY_SPREAD = 85, 10  # grey levels: the upper quartile of a sky, and its distance from the lower one
-_RISING = 0.8  # of a sky's outliers
-_SKY_SIDE = 512
-_STARS = 0.15  # of the tall peaks; the rest are blends and tracks
 
 
 class Kind(IntEnum):
@@ -46,155 +39,228 @@ class Kind(IntEnum):
     FRAME = 1
     SALTED_FRAME = 2
     """Deep data whose faults are all exact salt and pepper."""
-    PICTURE = 3
-    """An 8-bit picture in any type, or anything under dense impulses."""
+    DEEP_PICTURE = 3
+    """Deep data that fills its range with detail. A grey photograph does, and so may a radiograph."""
+    PICTURE = 4
+    """An 8-bit picture in any type, a developed colour picture, or anything under dense impulses."""
 
 
-def recognise(channels: list[Channel], levels: Range) -> Kind:
-    kind = Kind.LABELS
-    for channel in channels:
-        if kind is not Kind.PICTURE:
-            kind = max(kind, _kind(channel, levels, mosaic_period(channel) if len(channels) == 1 else 1))
-    is_colour = len(channels) == 3 and channels[0].samples.itemsize == 1
-    return Kind.PICTURE if kind is Kind.FRAME and is_colour and _share_loud_noise(channels) else kind
-
-
-def _share_loud_noise(channels: list[Channel]) -> bool:
-    """Each channel counts its own photons, whereas specks that went through JPEG move all three alike."""
-    samples = [Sample(*Channel(channel.samples).sample(_GLANCE, square(1))) for channel in channels]
-    errors = np.array([sample.centres - sample.levels for sample in samples])
-    return bool(np.median(abs(errors)) > _LOUD and np.mean(np.ptp(np.sign(errors), axis=0) == 0) > _IN_STEP)
-
-
-def _kind(channel: Channel, levels: Range, period: int) -> Kind:
-    glance = Sample(*channel.sample(_GLANCE, square(1)))
-    if not glance.centres.size:
-        return Kind.LABELS
-    grey_level = levels.peak / WHITE
-    is_deep = channel.samples.itemsize > 1 and not _has_eight_bits(glance, levels)
-    is_mosaic = (period == 2 or (is_deep and period > 1)) and len(np.unique(glance.centres)) >= _MOSAIC_VALUES
-    if not (is_deep or is_mosaic or _is_flat(glance) or glance.is_white or _is_sky(glance, levels)):
+def kind_of(page: Page) -> Kind:
+    if page.origin.quantization:
         return Kind.PICTURE
-    if not is_deep and sum(map(glance.impulses_at, glance.bounds)) > _PLAINLY_DENSE and not _is_flat(glance):
+    channels, kind = Channel.each_of(page.samples, page.unread), Kind.LABELS
+    for number in range(len(channels)):
+        if kind is not Kind.PICTURE:
+            kind = max(kind, _kind(page, number))
+    is_colour = len(channels) == 3 and Kind.LABELS < kind < Kind.PICTURE and not page.origin.exposure
+    return Kind.PICTURE if is_colour and _stray_in_step(channels) else kind
+
+
+def period_of(page: Page) -> int:
+    """The distance between a raw mosaic's photosites of one colour; else 1."""
+    first, *others = Channel.each_of(page.samples, page.unread)
+    if others or (period := first.mosaic_period()) == 1:
+        return 1
+    has_the_values = len(np.unique(first.sample(_FEW_SAMPLES, RING)[0])) >= _MOSAIC_VALUES
+    return period if has_the_values and (period == 2 or page.samples.itemsize > 1) else 1
+
+
+def _stray_in_step(channels: list[Channel]) -> bool:
+    """Each channel of an instrument counts its own photons, whereas developing or rendering mixes them."""
+    samples = [Sample(*Channel(channel.samples).sample(_FEW_SAMPLES, RING)) for channel in channels]
+    if len({len(sample.centres) for sample in samples}) > 1:
+        return False
+    ways = np.sign([sample.centres - sample.levels for sample in samples])
+    return bool(np.count_nonzero(abs(ways.sum(0)) == 3) > _IN_STEP * np.count_nonzero(ways.all(0)))
+
+
+def sample_of(page: Page, number: int) -> "Sample":
+    """Of one channel. In a mosaic, the neighbours are those of a photosite's own colour."""
+    return Sample(*Channel.each_of(page.samples, page.unread)[number].sample(SAMPLES, page.shared(period_of) * RING))
+
+
+def _kind(page: Page, number: int) -> Kind:
+    channel, levels, period = Channel.each_of(page.samples, page.unread)[number], page.range, page.shared(period_of)
+    few = Sample(*channel.sample(_FEW_SAMPLES, RING))
+    if not few.centres.size:
+        return Kind.LABELS
+    is_raw = page.origin.exposure or period > 1
+    is_deep = channel.samples.itemsize > 1 and not few.has_eight_bits(levels)
+    if not (is_raw or is_deep or few.is_flat or few.is_white):
+        return Kind.PICTURE
+    if not (is_deep or few.is_flat) and sum(map(few.impulses_at, few.bounds)) > 3 * _DENSE:
         return Kind.PICTURE  # as the larger sample would find, at eight times the cost
-    sample = Sample(*channel.sample(_SAMPLES, square(1, period)))
-    if _is_mask(sample, levels, channel.samples.dtype) or _is_labels(sample, channel, is_deep):
+    sample = page.shared(sample_of, number)
+    if _is_labels(sample, 1 if channel.samples.dtype.kind == "b" else max(levels.high, 2), is_deep):
         return Kind.LABELS
     pepper, salt = map(sample.impulses_at, sample.bounds)
-    random = 0 if is_deep and is_mosaic else sample.random_values  # photosites of one colour lie too far apart to tell
-    if sample.extreme.all() and sample.at_floor < 1 - _DENSE * is_deep:
-        return Kind.PICTURE  # a bilevel page
-    if sample.extreme.mean() > max(1 - _DENSE, sample.at_floor + _CUT_OFF):
-        return Kind.PICTURE  # salt and pepper that has spared too few samples to be judged by
-    if (
-        is_deep
-        and pepper + salt > _DENSE
-        and (spared := sample.without_extremes()).is_white
-        and not spared.random_values
-    ):
-        return Kind.SALTED_FRAME
+    random = 0 if is_deep and period > 1 else sample.random_values  # one colour's photosites lie too far apart to tell
+    if sample.extreme.mean() > max(1 - _DENSE, sample.at_floor + _CUT_OFF) or (sample.extreme.all() and not is_deep):
+        return Kind.PICTURE  # a bilevel page, or salt and pepper that has spared too few samples to be judged by
     if pepper + salt + random > _DENSE:
-        return Kind.PICTURE
-    if is_deep:  # the exact detector would fill a mosaic across its colours
-        return Kind.FRAME if is_mosaic else _kind_of_deep(sample, pepper, salt, random)
-    if pepper or random:
-        return Kind.PICTURE
-    if _are_counts(sample) and (not salt or _has_few_events(sample)):
-        return Kind.FRAME
-    is_frame = (
-        is_mosaic or _is_photon_noise(sample, grey_level) or (_is_sky(sample, levels) and _has_stars(channel, sample))
-    )
-    return Kind.FRAME if is_frame and not salt else Kind.PICTURE
-
-
-def _kind_of_deep(sample: Sample, pepper: float, salt: float, random: float) -> Kind:
-    """Given the shares of its impulses, which are few."""
-    if sample.at_floor > _DENSE and not pepper and (sample.is_white or sample.at_floor > _CUT_OFF):
+        return Kind.SALTED_FRAME if is_deep and sample.without_extremes().is_plain_noise else Kind.PICTURE
+    may_be_counts = is_deep or not (random or (salt and not sample.has_few_events))
+    if is_raw or (may_be_counts and sample.are_counts and not pepper):
         return Kind.FRAME  # even with salt, since the exact detector would take the zeros for pepper
+    if not is_deep:
+        return Kind.FRAME if sample.is_photon_noise(levels) and not pepper + salt + random else Kind.PICTURE
     # A frame's stars and hot pixels rise far above its levels, whereas a photograph fills its range.
-    scene = max(np.ptp(np.quantile(sample.levels, (0.05, 0.95))), sample.noise.lone_event)
-    if random and not sample.is_white and scene > np.ptp(sample.bounds) / 3:
-        return Kind.PICTURE
+    fills_range = np.ptp(np.quantile(sample.levels, (0.05, 0.95))) > levels.peak / 3
+    if fills_range and not sample.is_white and (pepper or not salt):  # salt alone may be hot pixels that saturate
+        return Kind.DEEP_PICTURE
     errors = abs(sample.centres - sample.levels)
     others = np.mean(~sample.extreme & (errors > np.quantile(errors[sample.extreme], 0.75) / 2))
-    return Kind.SALTED_FRAME if others < (pepper + salt) / 10 or pepper > max(others, _DENSE / 3) else Kind.FRAME
+    return Kind.SALTED_FRAME if others < (pepper + salt) / 10 else Kind.FRAME
 
 
-def _has_eight_bits(sample: Sample, levels: Range) -> bool:
-    """Whether a wider type holds an 8-bit picture. A dim frame has as few values, but shows its noise and no white."""
-    has_the_steps = 0.99 < sample.step * WHITE / levels.peak < 2
-    return has_the_steps and not (sample.is_white and sample.bounds[1] < levels.high)
-
-
-def _has_few_events(sample: Sample) -> bool:
-    return sample.at_floor > _DENSE and sample.noise.variance < (2 * sample.step) ** 2
-
-
-def _are_counts(sample: Sample) -> bool:
-    """Whether noise itself reaches the floor: that of a few events, or what is left when a background is taken off."""
-    reaches_floor = _has_few_events(sample) or sample.at_floor > _CUT_OFF
-    return bool(reaches_floor and sample.is_white and sample.outliers.mean() < _DENSE)
-
-
-def _is_photon_noise(sample: Sample, grey_level: float) -> bool:
-    """Whether noise is all the fine detail, and grows with the light if that varies. Added grain does not."""
-    dark, bright = np.quantile(sample.levels, (0.05, 0.95))
-    least, most = sample.noise.deviation(np.array([dark, bright]))
-    by_chance = 2 + np.exp(-(TAIL**2) / 2) * len(sample.centres)
-    # Noise that fills the whole range is what dense specks leave when they are blurred, unless it comes in steps.
-    if not _GRAIN <= most / grey_level <= (_LOUDEST if sample.step < _GRAIN * grey_level else WHITE):
+def _is_labels(sample: "Sample", white: float, is_deep: bool) -> bool:
+    """Flat patches of whole numbers with hardly a speck, or a few points of one value on a ground of zeros."""
+    specks, (low, high) = sample.alike == 0, sample.bounds
+    if low == 0 and sample.extreme.all() and sample.at_floor > 1 - _DENSE:
+        return not np.any((sample.centres > 0) & (sample.alike > 3))  # a bilevel page has strokes
+    if not sample.is_flat or np.any(sample.centres % 1) or specks.mean() > _DENSE / 10:
         return False
-    if not sample.is_white or np.count_nonzero(sample.outliers) > by_chance:
+    if np.count_nonzero(specks & sample.extreme) >= _FEWEST_SITES or (high == white and not is_deep):
         return False
-    return bool((most / least) ** 2 > min(_GROWTH, 0.7 * bright / max(dark, least)) or bright - dark < _LEVEL * most)
+    grounds = np.unique(sample.centres[sample.centres == sample.levels])
+    return len(grounds) > 1 or not grounds.any()
 
 
-def _is_flat(sample: Sample) -> bool:
-    """Whether it could be labels or a mask."""
-    return bool(sample.extreme.all() or sample.alike.mean() > _PLATEAUS * sample.around.shape[1])
+@dataclass(frozen=True)
+class Sample:
+    """Some thousands of a channel's samples, each with its eight neighbours."""
 
+    centres: np.ndarray
+    around: np.ndarray
 
-def _is_mask(sample: Sample, levels: Range, dtype: np.dtype) -> bool:
-    """Marks of one value on a ground of zeros, as the sparsest counts are too, unless they are a bilevel page."""
-    low, high = sample.bounds
-    lit = sample.centres > 0
-    if not (low == 0 < high and sample.extreme.all() and lit.mean() < 0.5):
-        return False
-    lit_around = np.count_nonzero(sample.around > 0, axis=1)
-    if high == levels.high and (high > 1 or dtype.kind == "b"):  # stored as pages are, which have strokes
-        return bool(lit.mean() < _DENSE and not np.any(lit & (lit_around > 3)))
-    solid = lit_around >= 7
-    return bool(np.count_nonzero(solid & ~lit) < max(FEWEST_SITES, _SPECKS * np.count_nonzero(solid)))
+    @cached_property
+    def levels(self) -> np.ndarray:
+        return row_quantile(self.around)
 
+    @cached_property
+    def noise(self) -> NoiseModel:
+        return fit_noise(self.centres, self.around)
 
-def _is_labels(sample: Sample, channel: Channel, is_deep: bool) -> bool:
-    """Flat patches of whole numbers with hardly a speck. An 8-bit drawing is too, but is not numbered in turn."""
-    specks = sample.alike == 0
-    if not _is_flat(sample) or np.any(sample.centres % 1) or specks.mean() > _SPECKS:
-        return False
-    if np.count_nonzero(specks & sample.extreme) >= FEWEST_SITES:
-        return False
-    if is_deep:
-        grounds = np.unique(sample.centres[sample.centres == sample.levels])
-        return len(grounds) > 1 or not grounds.any()
-    if not (0 <= channel.samples.min() <= 1 < channel.samples.max() < WHITE):
-        return False
-    return bool(np.mean(np.bincount(channel.samples.ravel().astype(np.uint8)) > 0) > _NUMBERED)
+    @cached_property
+    def step(self) -> float:
+        return value_step(self.centres)
 
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        return self.centres.min(), self.centres.max()
 
-def _is_sky(sample: Sample, levels: Range) -> bool:
-    """An even, dark ground from which the outliers rise."""
-    darker, brighter = levels.scale(np.quantile(sample.levels, (0.25, 0.75)))
-    if brighter > _SKY_LEVEL or brighter - darker > _SKY_SPREAD or not sample.outliers.any():
-        return False
-    return bool(np.mean((sample.centres > sample.levels)[sample.outliers]) > _RISING)
+    @cached_property
+    def extreme(self) -> np.ndarray:
+        return np.isin(self.centres, self.bounds)
 
+    @cached_property
+    def alike(self) -> np.ndarray:
+        """How many of each site's neighbours have its value."""
+        return np.count_nonzero(self.around == self.centres[:, None], axis=1)
 
-def _has_stars(channel: Channel, sample: Sample) -> bool:
-    """Round peaks of every brightness. Specks that were blurred are round too, but all of about one height."""
-    middle = tuple(slice(max(0, side - _SKY_SIDE) // 2, (side + _SKY_SIDE) // 2) for side in channel.samples.shape)
-    peaks = Peaks.of(Residuals.of(channel[middle], sample.noise, 1), (slice(0, _SKY_SIDE),) * 2)
-    stars = np.count_nonzero((peaks.round | peaks.spread) & peaks.tall)
-    if stars < max(FEWEST_SITES, _STARS * np.count_nonzero(peaks.tall & ~peaks.lone)):
-        return False
-    return bool(np.quantile(peaks.excess, 0.1) < np.quantile(peaks.excess, 0.99) / 3)
+    @cached_property
+    def outliers(self) -> np.ndarray:
+        cut_off = (self.around == self.noise.floor).any(1)
+        deviation = np.fmax(self.noise.deviation(self.levels), self.noise.lone_event * cut_off)
+        return abs(self.centres - self.levels) > self.noise.reach(deviation, _TAIL)
+
+    @cached_property
+    def at_floor(self) -> float:
+        """The share of the samples at the lowest value."""
+        return float(np.mean(self.centres == self.bounds[0]))
+
+    @cached_property
+    def is_white(self) -> bool:
+        return is_white(self.centres, self.around)
+
+    @cached_property
+    def random_values(self) -> float:
+        """Their share. Of the way to the farther end of the range, they reach the last quarter as often as the third.
+
+        Noise thins out. Thin lines and tracks do not, but they are of one sign and hang together.
+        """
+        low, high = self.bounds
+        if low == high:
+            return 0.0
+        way = np.where(self.levels > (low + high) / 2, low, high) - self.levels
+        reaches = (self.centres - self.levels) / way
+        third, last = ((start < reaches) & (reaches < start + 0.25) for start in (0.5, 0.75))
+        if np.count_nonzero(last) < max(_FEWEST_SITES, np.count_nonzero(third) / 2):
+            return 0.0
+        if np.count_nonzero(last) < _MANY_SITES and np.count_nonzero(last & self.outliers) < _FEWEST_SITES:
+            return 0.0
+        alongside = np.mean((self.around[last] - self.levels[last, None]) / way[last, None] > 0.25)
+        is_one_sided = not _CLUSTERED < np.mean(way[last] > 0) < 1 - _CLUSTERED
+        if is_one_sided and alongside > np.mean(reaches > 0.25) + _CLUSTERED:
+            return 0.0
+        return float(4 * (high - low) * np.mean(last / abs(way)))
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(self.extreme.all() or self.alike.mean() > _FLAT * len(RING))
+
+    @property
+    def is_plain_noise(self) -> bool:
+        return bool(self.centres.size and self.is_white and not self.random_values)
+
+    @property
+    def has_few_events(self) -> bool:
+        return self.at_floor > _DENSE and self.noise.variance < (2 * self.step) ** 2
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether noise itself reaches the floor: that of a few events, or what is left above a background."""
+        reaches_floor = self.has_few_events or self.at_floor > _CUT_OFF
+        return bool(reaches_floor and self.is_white and self.outliers.mean() < _DENSE)
+
+    def has_eight_bits(self, levels: Range) -> bool:
+        """Whether a wider type holds an 8-bit picture. A dim frame has as few values, but shows noise and no white."""
+        return 0.99 < self.step * WHITE / levels.peak < 2 and not (self.is_white and self.bounds[1] < levels.high)
+
+    def is_photon_noise(self, levels: Range) -> bool:
+        """Whether noise is all the fine detail, and grows with the light if that varies. Added grain does not."""
+        dark, bright = np.quantile(self.levels, (0.05, 0.95))
+        least, most = self.noise.deviation(np.array([dark, bright]))
+        if not self.is_white or np.count_nonzero(self.outliers) > 2 + np.exp(-(_TAIL**2) / 2) * len(self.centres):
+            return False
+        # Noise that fills the whole range is what dense specks leave when they are blurred, unless it comes in steps.
+        if 8 * most > levels.peak and self.step < 2 * levels.peak / WHITE:
+            return False
+        return bool(
+            (most / least) ** 2 > min(_GROWTH, 0.7 * bright / max(dark, least)) or bright - dark < _LEVEL * most
+        )
+
+    def without_extremes(self) -> "Sample":
+        around = np.where(np.isin(self.around, self.bounds), np.nan, self.around)
+        kept = ~self.extreme & ~np.isnan(around).all(1)
+        return Sample(self.centres[kept], around[kept])
+
+    def impulses_at(self, extreme: float) -> float:
+        """The share of the samples at this extreme, if they are scattered and noise cannot have put them there."""
+        around = self.around[self.centres == extreme]
+        share, others = len(around) / len(self.centres), np.where(np.isin(around, self.bounds), np.nan, around)
+        telling = np.count_nonzero(~np.isnan(others), axis=1) > 1
+        if np.count_nonzero(telling) < _FEWEST_SITES:
+            return 0.0
+        around, others = around[telling], others[telling]
+        if share > 0.5:  # most sparse counts are single events, so their median spread is 0
+            if self._are_unrelated(self.centres != extreme, self.around != extreme):
+                return 0.0
+            spread = np.mean(np.nanmax(others, 1) - np.nanmin(others, 1))
+        else:
+            spread = np.median(row_quantile(others, 0.75) - row_quantile(others, 0.25))
+        far = abs(row_quantile(others) - extreme) > _GAP * max(spread, self.step)
+        if far.mean() <= 1 / 3 or np.mean(around[far] == extreme) > share + _CLUSTERED:
+            return 0.0
+        # Noise and saturation put samples at an extreme too, but fewer than they bring near it.
+        distance = abs(self.levels - extreme)
+        nearly = (abs(self.centres - extreme) <= distance / 4) & (
+            distance >= np.median(distance[self.centres == extreme])
+        )
+        return float(share * far.mean()) * bool(np.mean(nearly & ~self.extreme) < share)
+
+    def _are_unrelated(self, sites: np.ndarray, neighbours: np.ndarray) -> bool:
+        """Whether these samples differ from these neighbours nearly as from far ones. What pepper spares does not."""
+        rows, columns = np.nonzero(sites[:, None] & neighbours & ~np.isnan(self.around))
+        own, other = self.centres[rows], self.around[rows, columns]
+        return bool(abs(own - other).sum() > _UNRELATED * abs(own - np.roll(other, len(other) // 2)).sum())

@@ -1,5 +1,7 @@
 """Each kind of fault, through the public API."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +9,9 @@ from skimage import data
 
 import restore
 from restore.image import tiling
+from restore.image.pipeline import repair_pages
+from restore.options import Options
+from restore.origin import Origin
 from tests.image.sensor.frames import (
     SIDE,
     beside,
@@ -237,3 +242,44 @@ def test_across_frames_still_takes_what_every_frame_has():
     stack[:, 10, 10], stack[:, 30, 30], stack[:, :, 50] = 9000, 0, 0
     assert errors(restore.denoise(stack, across_frames=True).image, 400.0).max() < 6
     assert "needs a stack" in restore.denoise(stack[0], across_frames=True).notices[0]
+
+
+def test_two_exposures_of_a_rough_scene_are_enough():
+    rng = np.random.default_rng(0)
+    stack = np.rint(rng.normal(2000, 300, (96, 96)) + rng.normal(0, 4, (2, 96, 96))).astype(np.uint16)
+    stack[0, 20, 30] += 300
+    stack[1, 50, 60] += 300
+    assert np.argwhere(restore.detect(stack, across_frames=True).mask).tolist() == [[0, 20, 30], [1, 50, 60]]
+
+
+def test_only_the_named_kinds_go():
+    charge = track_charge()
+    frame, hot = with_hot_pixels((exposure(starlight(2.5)) + charge).astype(np.float32))
+    frame[:, 100] = 0
+    truths = {"tracks": charge > 200, "spikes": hot & ~beside(charge > 1), "lines": frame == 0}
+    for word in truths:
+        result = restore.detect(frame, damage=word)
+        shares = {kind: result.mask[truth].mean() for kind, truth in truths.items()}
+        assert result.damage == word and shares.pop(word) > 0.85 and max(shares.values()) < 0.1
+
+
+def test_what_one_sensitivity_finds_a_higher_one_finds_too():
+    frame = exposure(starlight(1.4)) + track_charge() / 5
+    for damage in (None, "tracks,spikes"):
+        masks = [restore.detect(frame, damage=damage, sensitivity=value).mask for value in (0.25, 0.5, 1, 2, 4)]
+        assert all((low & high).sum() >= 0.93 * low.sum() for low, high in pairwise(masks))
+        assert masks[-1].sum() > masks[0].sum()
+
+
+def test_a_dark_frames_hot_pixels_are_found_exactly():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        hot = rng.random((SIDE, SIDE)) < 0.003
+        dark = (rng.normal(500, 4, hot.shape) + hot * rng.uniform(60, 4000, hot.shape)).astype(np.uint16)
+        assert np.array_equal(restore.detect(dark, detector="outliers").mask, hot)
+
+
+def test_a_map_is_suspected_where_a_frame_is_repaired():
+    noisy, _ = with_hot_pixels(exposure(900 * glow()))
+    result = repair_pages(noisy, Options(), origin=Origin(georeferenced=True))
+    assert (result.changed, result.suspected) == (0, "spikes")

@@ -2,18 +2,17 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from restore.image.sensor.channel import Channel
-from restore.image.sensor.mosaic import mosaic_period
+from restore.image.fill.filters import square
+from restore.image.sensor.channel import RING, Channel
+from restore.image.sensor.medians import local_median
 from restore.image.sensor.noise_model import NoiseModel, fit_noise
-from restore.image.sensor.sharpness import skirts
-from restore.image.sensor.windows import gather, local_median, square
 from tests.image.sensor.frames import exposure, glow, mosaic_light, photo_frame, with_hot_pixels
 
 X_TRANS = [[int(colour) for colour in row] for row in ("110112", "112110", "201021", "112110", "110112", "021201")]
 
 
 def fitted(frame):
-    return fit_noise(*Channel(frame).sample(1 << 15, square(1)))
+    return fit_noise(*Channel(frame).sample(1 << 15, RING))
 
 
 @pytest.mark.parametrize(("gain", "read_noise"), [(0.5, 8), (2, 25), (7, 90)])
@@ -33,29 +32,20 @@ def test_the_reach_bounds_the_tail_of_counts(photons):
     assert stats.poisson.sf(photons + reach, photons) < np.exp(-18)
 
 
-def test_the_local_median_is_near_the_middle_rank_and_passes_over_nan():
-    plane = np.random.default_rng(0).random((40, 50))
+def test_the_local_median_is_near_the_middle_rank_and_passes_over_unknown_samples():
+    plane, known = np.random.default_rng(0).random((40, 50), np.float32), np.ones((40, 50), bool)
     lowest, highest = (ndimage.rank_filter(plane, rank, 5, mode="mirror") for rank in (8, 16))
-    assert ((lowest <= local_median(plane)) & (local_median(plane) <= highest)).all()
-    plane[10, 10] = np.nan
-    around = np.delete(plane[9:14, 9:14].ravel(), 12)
-    assert local_median(plane)[11, 11] == np.nanmedian(around)
+    assert ((lowest <= local_median(plane, known)) & (local_median(plane, known) <= highest)).all()
+    known[10, 10:12] = False
+    assert local_median(plane, known)[11, 11] == np.median(plane[9:14, 9:14][known[9:14, 9:14]])
 
 
-def test_gather_gives_nan_outside_the_plane():
+def test_around_gives_nan_outside_the_plane():
     plane = np.arange(20.0).reshape(4, 5)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(plane, 2, constant_values=np.nan), (5, 5))
-    expected = np.delete(windows.reshape(20, 25), 12, axis=1)
-    assert np.array_equal(gather(plane, np.nonzero(plane >= 0), square(2)), expected, equal_nan=True)
-
-
-@pytest.mark.parametrize("centre", [0, 0.3, 0.5])
-def test_a_gaussians_skirt_is_the_same_wherever_its_centre_falls(centre):
-    profile = np.exp(-((np.arange(-4, 5) - centre) ** 2) / (2 * 0.8**2))
-    skirt = skirts(np.outer(profile, profile), (np.array([4]), np.array([4])))
-    assert skirt == pytest.approx(np.exp(-1 / (2 * 0.8**2)), rel=0.01)
+    assert np.array_equal(Channel(plane).around(np.arange(20), square(2)), windows.reshape(20, 25), equal_nan=True)
 
 
 def test_a_mosaics_pattern_is_found_from_the_data():
     frames = photo_frame(), exposure(mosaic_light()), exposure(mosaic_light(X_TRANS))
-    assert [mosaic_period(Channel(frame)) for frame in frames] == [1, 2, 6]
+    assert [Channel(frame).mosaic_period() for frame in frames] == [1, 2, 6]

@@ -6,10 +6,10 @@ from scipy import ndimage
 
 import restore
 from restore.image.levels import find_range
-from restore.image.sensor.channel import Channel
-from restore.image.sensor.recognition import Kind, recognise
+from restore.image.pages import Page
+from restore.image.sensor.recognition import Kind, kind_of
 from tests.image.pictures import grey_photo, salted, text_page
-from tests.image.sensor.frames import SIDE, exposure, glow, mosaic_light, photo_frame, starlight
+from tests.image.sensor.frames import SIDE, exposure, glow, mosaic_light, photo_frame, starlight, track_charge
 from tests.image.specks.damage import grainy, rescaled
 
 
@@ -73,8 +73,7 @@ def test_saturated_stars_beside_a_hot_pixel(full_width):
 def test_the_corners_of_an_overscan():
     light = np.full((SIDE, SIDE), 40.0)
     light[20:-20, 20:-20] = 400
-    frame = exposure(light)
-    assert not restore.detect(frame, detector="outliers").mask.any()
+    assert_unchanged(exposure(light))
 
 
 def test_counts_whose_events_differ_in_size():
@@ -156,7 +155,7 @@ PICTURES = {
 @pytest.mark.parametrize("name", PICTURES)
 def test_pictures_are_left_to_the_impulse_detectors(name):
     samples = np.atleast_3d(PICTURES[name]())
-    assert recognise(Channel.each_of(samples, None), find_range(samples[None])) is Kind.PICTURE
+    assert kind_of(Page(samples, find_range(samples[None]))) >= Kind.DEEP_PICTURE
 
 
 def test_sparse_salt_and_pepper_in_deep_data_goes_to_the_exact_detector():
@@ -170,3 +169,25 @@ def test_dense_salt_and_pepper_on_a_flat_field_changes_no_sound_sample():
     clean[20, 30] = 30000
     result = restore.detect(np.where(hits == 9, clean, hits * np.uint16(257)).astype(np.uint16))
     assert result.damage == "salt-pepper" and np.array_equal(result.mask, hits != 9)
+
+
+@pytest.mark.parametrize("damage", [None, "tracks,spikes"])
+def test_a_saturated_star_keeps_its_bleed_trail(damage):
+    y, x = np.indices((SIDE, SIDE)) - SIDE // 2
+    star = 4e5 / (1 + (x**2 + y**2) / 6) ** 2
+    trail = (abs(y) < 30 / (1 + 1.5 * x**2)) & (abs(x) < 3)
+    charge = track_charge() * (np.hypot(x, y) > 40)
+    frame = np.where(trail, 60000, np.minimum(exposure(500 + star, dtype=float) + charge, 60000))
+    mask = restore.detect(frame, damage=damage).mask
+    assert not mask[np.hypot(x, y) < 36].any() and mask[charge > 300].mean() > 0.9
+
+
+def test_a_crowd_of_undersampled_stars():
+    assert_unchanged(exposure(starlight(0.9, 2500) / 10, read_noise=4))
+
+
+def test_small_clouds():
+    rng = np.random.default_rng(0)
+    banks = ndimage.gaussian_filter(rng.normal(size=(SIDE, SIDE)), 8)
+    cover = rng.normal(size=banks.shape) + 1.2 * banks / banks.std()
+    assert_unchanged(exposure(3000 + 200 * glow() + 6000 * np.maximum(cover - 2.5, 0)))

@@ -56,6 +56,9 @@ class _Clicks:
                 self._remember(block, channel, True, self._whole(searches[channel].copy()))
             if self._is_record.all() and number >= min(_PROOF, signals.count):
                 break
+            if is_record.all():
+                verdicts = verdicts.clip(Verdict.SUSPECTED)
+                continue
             for channel, (patch, verdict) in enumerate(self._narrowed(block, searches)):
                 self._remember(block, channel, False, patch)
                 verdicts[channel] = max(verdicts[channel], verdict, int(signals.is_sound and ticks[channel] >= _FEW))
@@ -107,7 +110,7 @@ class _Clicks:
     def _whole(self, searched: Searched) -> Patch:
         searched.take_crackle()
         added = searched.added()
-        if self._in_sound.polarity != "both" and len(places := np.flatnonzero(added)):
+        if self._in_sound.polarity != "both" and len(places := np.flatnonzero(added != 0)):
             starts = joined_runs(places)[0]
             is_bright = np.maximum.reduceat(added, starts) > -np.minimum.reduceat(added, starts)
             added[places] *= is_bright[run_numbers(starts, places)] == (self._in_sound.polarity == "bright")
@@ -127,12 +130,15 @@ class _Clicks:
             candidates.append(self._without_beats(found) if has_events[-1] and sensitivity < _BOLD else found)
         certain = certain_clicks(candidates, sensitivity, signals.is_sound, signals.count)
         return [
-            (Patch(places, (found.signal - found.added)[places], effort), Verdict(2 if len(places) else int(doubt)))
+            (
+                Patch(places, found.signal[places] - found.added[places], effort),
+                Verdict(2 if len(places) else int(doubt)),
+            )
             for found, places, effort, doubt in zip(candidates, certain, efforts, has_events, strict=True)
         ]
 
     def _without_beats(self, found: Found) -> Found:
-        places = np.flatnonzero(found.added)
+        places = np.flatnonzero(found.added != 0)
         (starts, lengths), heights = joined_runs(places), np.abs(found.added[places])
         firsts = np.searchsorted(places, starts)
         shaped = (lengths > 2) & (np.minimum.reduceat(heights, firsts) < 0.5 * np.maximum.reduceat(heights, firsts))
@@ -151,5 +157,5 @@ class _Clicks:
 
 
 def _patch(signal: np.ndarray, added: np.ndarray, effort: Effort) -> Patch:
-    places = np.flatnonzero(added)
+    places = np.flatnonzero(added != 0)
     return Patch(places, signal[places] - added[places], effort)

@@ -10,6 +10,7 @@ from restore.series.signals import Block, Signals
 _TOP, _BINS = 0.1, 20  # the share of a side's height in which its level is sought, and the bins of that
 _PILED = 4.0  # times as many samples lie at a level as at any other value there; at a sine's peak, up to 2.4 times
 _STRAY = 1e-4  # the share of the samples, such as clicks, that may lie beyond a level
+_SAMPLED = 61
 _FEWEST = 3  # flat peaks, of so many samples, that raise the suspicion
 _TRIED, _HEADROOM = 2, 1.12  # the worst blocks set a long sound's new level, with 1 dB to spare for the others
 
@@ -73,7 +74,7 @@ def _restored(block: Block, channel: int, signals: Signals) -> Patch:
 def _sides(block: Block, channel: int, blurred: bool) -> np.ndarray:
     """1 where a sample is cut off above, -1 below, and else 0."""
     signal, is_known = block.samples[:, channel].astype(float), ~block.gaps[:, channel]
-    sides, known = np.zeros(len(signal), np.int8), signal[is_known]
+    sides, known = np.zeros(len(signal), np.int8), signal if is_known.all() else signal[is_known]
     for side in (1, -1) if len(known) else ():
         if (level := _level(side * known, blurred)) is not None:
             sides[is_known & (side * signal >= level)] = side
@@ -83,7 +84,8 @@ def _sides(block: Block, channel: int, blurred: bool) -> np.ndarray:
 def _level(values: np.ndarray, blurred: bool) -> float | None:
     """The highest value, if samples pile up there. It may have been `blurred` since, by dither or by a codec."""
     strays, mean = int(_STRAY * len(values)), values.mean()
-    peak = np.partition(values, -1 - strays)[-1 - strays]
+    high = values[values >= np.sort(values[::_SAMPLED])[-1 - strays]]  # a part that holds the peak sorts faster
+    peak = np.sort(high)[-1 - strays]
     if peak == 0 or peak <= mean:  # a floor of zero is no clipping
         return None
     top = values[values >= peak - _TOP * (peak - mean)]

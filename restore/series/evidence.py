@@ -5,6 +5,7 @@ Other clicks are certain if they are higher than the tail of the signal's own su
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -38,19 +39,21 @@ _SKIRT = 0.01  # of a line's height; a Lorentzian as narrow as one sample has tw
 def count_ticks(found: Found, rate: float) -> tuple[int, bool]:
     """How many events of a whole search are like a record's ticks, and whether they prove it to be one."""
     size, reach = len(found.signal), int(_PITCH_PERIOD * rate)
-    starts, lengths = joined_runs(np.flatnonzero(found.added), AROUND)
-    peaks = _highest(np.abs(found.raw_error), starts, lengths)
+    starts, lengths = joined_runs(np.flatnonzero(found.added != 0), AROUND)
+    peaks = _highest(found.raw_error, starts, lengths)
     strong = (peaks > THRESHOLD * found.usual[starts]) & (starts > AROUND) & (starts + lengths < size - 2 * AROUND)
     starts, lengths, peaks = starts[strong], lengths[strong], peaks[strong]
-    if not len(starts):
+    ends = starts + lengths
+    # A tick fades in or out, where a digital click is flat.
+    is_tick = 2 * np.abs(found.added[np.array([starts, ends - 1])]).min(axis=0) < _highest(found.added, starts, lengths)
+    if is_tick.sum() < max(_FEW, _TICK_SHARE * len(starts)):
         return 0, False
-    ends, sizes, heights = starts + lengths, np.abs(found.error), np.abs(found.added)
+    sizes = np.abs(found.error)
     before, after = (_medians(sizes, first, reach // 2) for first in (starts - reach // 2, ends))
     power = np.concatenate([[0], (sizes**2).cumsum()])
     rest = np.sqrt((power[ends + 2 * AROUND] - power[starts - AROUND]) / (lengths + 3 * AROUND))
-    is_tick = peaks > _TOWERS * _highest(sizes, starts - reach, lengths + 2 * reach)
+    is_tick &= peaks > _TOWERS * _highest(sizes, starts - reach, lengths + 2 * reach)
     is_tick &= (rest < _CALM * found.usual[starts]) & (np.maximum(before, after) < _STEADY * np.minimum(before, after))
-    is_tick &= 2 * np.minimum(heights[starts], heights[ends - 1]) < _highest(heights, starts, lengths)  # not digital
     is_tick &= ~_are_clipped(found, starts, lengths)
     count, intervals = int(is_tick.sum()), np.log(np.diff(starts))
     return count, bool(
@@ -78,7 +81,7 @@ def certain_clicks(channels: Sequence[Found], sensitivity: float, is_sound: bool
 
 def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound: bool) -> tuple[float, np.ndarray]:
     """How likely the signal itself is to have such events, and the places of those that nothing else speaks for."""
-    places, size = np.flatnonzero(found.added), len(found.signal)
+    places, size = np.flatnonzero(found.added != 0), len(found.signal)
     starts, lengths = joined_runs(places)
     if not len(starts):
         return 1.0, places
@@ -91,13 +94,13 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
         is_true |= _have_skirts(found, starts, lengths) | _are_states(found, starts)
     stays = mask_of(starts[is_true], lengths[is_true] + 1, size)
     own = np.abs(np.where(stays, found.raw_error, found.error))
-    heights = _highest(np.abs(found.raw_error), starts, lengths + 1)
+    heights = _highest(found.raw_error, starts, lengths + 1)
     if not is_sound:  # a step or a slope is a surprise too, but no rival to a spike
         rest, width = found.signal - found.added * ~stays, 2 * min(int(np.median(lengths)), _WIDEST) + 1
         own = np.minimum(own, np.abs(rest - ndimage.median_filter(rest, width, mode="nearest")))
-        heights = np.minimum(heights, _highest(np.abs(found.added), starts, lengths))
+        heights = np.minimum(heights, _highest(found.added, starts, lengths))
     heights = np.sort(heights[~is_true & (starts > 0) & (starts + lengths < size)])[::-1]  # one at an end may be a step
-    usual = float(np.median(found.usual))
+    usual = float(np.median(found.usual[:: 1 + size // 10_000]))
     expected = _expected_above(heights.clip(usual), own[AROUND:-AROUND] if size > _SHORT else own, usual, sensitivity)
     is_short = size * sensitivity < (_SHORT_SOUND if is_sound else _SHORT)
     chances = pdtrc(np.arange(len(heights)), expected)
@@ -109,11 +112,13 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
 def _expected_above(heights: np.ndarray, own: np.ndarray, least: float, sensitivity: float) -> np.ndarray:
     """How many of the signal's `own` errors would reach each of the falling heights, by a power law through all that
     is lower. The exponent is Hill's (1975, doi:10.1214/aos/1176343247), with what is higher taken as censored."""
-    peaks = np.sort(np.maximum.reduceat(own, np.arange(0, len(own), 4)))  # an event upsets several samples in a row
-    values = np.sort(np.concatenate([peaks, heights, [0]]).clip(least))[::-1]
+    cells = np.pad(own, (0, -len(own) % 4)).reshape(-1, 4)  # an event upsets several samples in a row
+    peaks, tail = np.sort(reduce(np.maximum, cells.T)), int(2 * np.sqrt(len(cells))) + 1
+    needed = max(0, int(np.searchsorted(peaks, heights.min(initial=np.inf))) - tail - _HIGHEST)
+    values = np.sort(np.concatenate([peaks[needed:], heights, [0]]).clip(least))[::-1]
     logs, ranks = np.log(values), np.searchsorted(-values, -heights, "right").clip(max=len(values) - 1)
     sums, by_law = np.concatenate([[0], logs.cumsum()]), np.inf
-    for count in int(2 * np.sqrt(len(peaks))) + 1, _HIGHEST:
+    for count in tail, _HIGHEST:
         ends = np.minimum(ranks + count, len(values))
         excess = sums[ends] - sums[ranks] + ranks * logs[ranks] - ends * logs[ends - 1]
         exponents = (ends - ranks - 1) / np.maximum(excess, 1e-9)
@@ -130,15 +135,17 @@ def _are_states(found: Found, starts: np.ndarray) -> np.ndarray:
 
 def _are_clipped(found: Found, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Whether refilling raises a peak above nearly all that was recorded."""
-    low, high = np.quantile(found.signal[:: 1 + len(found.signal) // 50_000], [_PEAKS, 1 - _PEAKS])
-    rest = found.signal - found.added
-    return _highest(np.where(found.added < 0, rest > high, (rest < low) & (found.added > 0)), starts, lengths) > 0
+    low, high = np.quantile(found.signal[:: 1 + len(found.signal) // 10_000], [_PEAKS, 1 - _PEAKS])
+    places = np.flatnonzero(found.added != 0)
+    added, raised = found.added[places], np.zeros(len(found.added), bool)
+    raised[places] = np.where(added < 0, found.signal[places] - added > high, found.signal[places] - added < low)
+    return _highest(raised, starts, lengths) > 0
 
 
 def _are_shared(starts: np.ndarray, lengths: np.ndarray, others: Sequence[Found]) -> np.ndarray:
     shared = np.zeros(len(starts), bool)
     for other in others:
-        shared |= _highest(np.abs(other.raw_error), starts - 1, lengths + 2) > SUSPECT * other.usual[starts]
+        shared |= _highest(other.raw_error, starts - 1, lengths + 2) > SUSPECT * other.usual[starts]
     return shared
 
 
@@ -157,9 +164,10 @@ def _have_skirts(found: Found, starts: np.ndarray, lengths: np.ndarray) -> np.nd
 
 
 def _highest(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The largest value in each run. Runs may overlap, and reach past the ends."""
-    edges = np.column_stack([starts, starts + lengths]).clip(0, len(values) - 1)
-    return np.maximum.reduceat(values, edges.ravel())[::2] if len(starts) else np.empty(0)
+    """The largest magnitude in each run. Runs may overlap, and reach past the ends."""
+    firsts = lengths.cumsum() - lengths
+    places = np.arange(lengths.sum()) + (starts - firsts).repeat(lengths)
+    return np.maximum.reduceat(np.abs(values.take(places, mode="clip")), firsts) if len(starts) else np.empty(0)
 
 
 def _medians(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:

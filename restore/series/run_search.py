@@ -8,6 +8,7 @@ PENALTY = 9.0  # variances that each sample of a run must explain: three deviati
 _RUN_PENALTY = 2 * PENALTY  # for each run, whose two ends are chosen too
 SUSPECT = 4.5  # deviations of error at which a sample is examined, and kept out of the fit
 _SLIGHT, _REACH = 0.04, 24  # a share of the peak, and a distance in samples
+_PIECE = 1024
 _OLD, _NEW = 1, 2
 _AS_GOOD = 0.9  # a click must explain about as much as an impact would; a closer test follows once the taps are clean
 
@@ -15,8 +16,15 @@ _AS_GOOD = 0.9  # a click must explain about as much as an impact would; a close
 def filtered(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """The prediction error at each sample, with zeros for those that have too little past."""
     error = np.zeros(len(signal))
-    _correlate(signal, taps[::-1].copy(), error[len(taps) - 1 :])
+    _filter(signal, taps, error)
     return error
+
+
+def steepest_steps(signal: np.ndarray, cell: int) -> np.ndarray:
+    """The largest change from one sample to the next, in each `cell` of so many changes."""
+    steepest = np.empty((len(signal) - 1) // cell)
+    _steepest_steps(signal, cell, steepest)
+    return steepest
 
 
 def raised_near_peaks(usual: np.ndarray, error: np.ndarray) -> np.ndarray:
@@ -46,12 +54,32 @@ def sweep(
 
 
 @kernel
+def _filter(signal: np.ndarray, taps: np.ndarray, error: np.ndarray) -> None:
+    """A tap at a time over a piece that fits the cache, which the compiler turns into vector instructions."""
+    for first in range(len(taps) - 1, len(signal), _PIECE):
+        sums = error[first : first + _PIECE]
+        for lag in range(len(taps)):
+            tap, earlier = taps[lag], signal[first - lag :]
+            for at in range(len(sums)):
+                sums[at] += tap * earlier[at]
+
+
+@kernel
 def _correlate(signal: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
     for first in range(len(sums)):
         stretch, total = signal[first:], 0.0
         for index in range(len(weights)):
             total += weights[index] * stretch[index]
         sums[first] = total
+
+
+@kernel
+def _steepest_steps(signal: np.ndarray, cell: int, steepest: np.ndarray) -> None:
+    for number in range(len(steepest)):
+        own, most = signal[number * cell :], 0.0
+        for at in range(cell):
+            most = max(most, abs(own[at + 1] - own[at]))
+        steepest[number] = most
 
 
 @kernel

@@ -6,6 +6,7 @@ the prediction error than is usual there, and leaves the error after it as calm 
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -21,7 +22,7 @@ from restore.series.autoregression import (
     tap_correlation,
 )
 from restore.series.events import AROUND, THRESHOLD, Events, Search
-from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, split_runs, sweep
+from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, split_runs, steepest_steps, sweep
 from restore.series.runs import APART, joined_runs, mask_of, run_numbers
 
 _CELL, _CELLS = 32, 7  # the usual error is the median of the medians of so many cells of so many samples
@@ -35,8 +36,9 @@ _MOVED, _FAINT = 2.5, 1e-3  # refilling moves a sample of a click by so many dev
 _SAMPLED = 16  # a block's level comes from one sample in so many
 _SETTLED, _UNSETTLED_SHARE = 0.6, 0.02  # the last round lowers the usual error so far in so little of the block
 _FIRST_FITS, _ROUNDS = 3, 4
+_GROWING = 1.1  # a fit is done again if it finds so many times more suspects
 _NOISE, _CRACKLE = 3.5, 1.5  # deviations that noise reaches, and those beyond it that make crackle
-_FUSED, _CRACKLE_ROUNDS = 6, 2  # runs of crackle with fewer samples between them are refilled as one
+_FUSED = 6  # runs of crackle with fewer samples between them are refilled as one
 _CHANGES_SAMPLED = 100_000
 _FLICKERS = 8  # changes of one size that show it to be the recorder's step
 _FEWEST_SAMPLES = 8
@@ -82,9 +84,16 @@ class Searched:
         return self._joined([stretch.moved() for stretch in self._stretches])
 
     def found(self) -> Found:
-        parts = [stretch.errors() for stretch in self._stretches]
-        raw_error, error, usual = (self._joined([part[number] for part in parts]) for number in range(3))
-        return Found(self.signal, self.added(), raw_error, error, usual)
+        error = self._joined([stretch.error() for stretch in self._stretches])
+        return Found(self.signal, self.added(), self._raw_error, error, self._usual)
+
+    @cached_property
+    def _raw_error(self) -> np.ndarray:
+        return self._joined([filtered(stretch.samples, stretch.taps) for stretch in self._stretches])
+
+    @cached_property
+    def _usual(self) -> np.ndarray:
+        return self._joined([stretch.usual for stretch in self._stretches])
 
     def keep_clicks(self) -> None:
         """Give back the events that have not the shape of a click."""
@@ -94,7 +103,9 @@ class Searched:
     def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
         if not parts:
             return np.zeros(len(self.signal))
-        return self._unit * np.concatenate([part[MARGIN:-MARGIN] for part in parts])
+        joined = np.concatenate([part[MARGIN:-MARGIN] for part in parts])
+        joined *= self._unit
+        return joined
 
 
 class Stretch:
@@ -105,7 +116,7 @@ class Stretch:
 
     def __init__(self, samples: np.ndarray, padding: tuple[int, int], order: int, step: float, search: Search) -> None:
         some = samples[::_SAMPLED]
-        self._samples = self._estimate = samples - _median(some)
+        self.samples = self._estimate = samples - _median(some)
         self.added, self.mask = np.zeros(len(samples)), np.zeros(len(samples), bool)
         self._ends = padding[0], len(samples) - padding[1]
         self._order, self._search, self._threshold = order, search, THRESHOLD / search.sensitivity
@@ -117,29 +128,27 @@ class Stretch:
         for _ in range(_FIRST_FITS):
             suspects = len(self._suspects)
             self._fit()
-            if len(self._suspects) <= 1.1 * suspects:
+            if len(self._suspects) <= _GROWING * suspects:
                 break
         raw_error = self._error
         if not len(self._suspects):
             return Effort()
         for rounds in range(1, _ROUNDS + 1):
             self._choose_runs(raw_error)
-            usual = self._usual
+            usual = self.usual
             self._fit()
-            if np.mean(self._usual < _SETTLED * usual) < _UNSETTLED_SHARE:
+            if np.mean(self.usual < _SETTLED * usual) < _UNSETTLED_SHARE:
                 return Effort(rounds, rounds)
-            raw_error = filtered(self._samples, self._taps)
+            raw_error = filtered(self.samples, self.taps)
         return Effort(_ROUNDS, _ROUNDS, converged=False)
 
     def take_crackle(self) -> None:
         """Refill whatever still upsets the prediction from either side: faint ticks, and the ringing of loud ones."""
-        for _ in range(_CRACKLE_ROUNDS):
-            both_sides = filtered(self._error[::-1].copy(), self._taps)[::-1] / np.linalg.norm(self._taps)
-            limits = (_NOISE + _CRACKLE / self._search.sensitivity) * self._usual
-            places = np.flatnonzero(np.maximum(np.abs(self._error), np.abs(both_sides)) > limits)
-            places = places[(places > 2 * self._order) & (places < len(limits) - 2 * self._order)]
-            if not len(places):
-                break
+        limits = (_NOISE + _CRACKLE / self._search.sensitivity) * self.usual
+        both_sides = filtered(self._error, self.taps[::-1] / np.linalg.norm(self.taps))[self._order :]
+        is_crackle = np.abs(self._error) > limits
+        is_crackle[: -self._order] |= np.abs(both_sides) > limits[: -self._order]
+        if len(places := 2 * self._order + np.flatnonzero(is_crackle[2 * self._order : -2 * self._order])):
             starts, lengths = joined_runs(np.union1d(places, np.flatnonzero(self.mask)), _FUSED)
             is_new = np.searchsorted(places, starts + lengths) > np.searchsorted(places, starts)
             is_new &= lengths <= 3 * self._search.longest
@@ -147,17 +156,15 @@ class Stretch:
 
     def moved(self) -> np.ndarray:
         """`added`, but only where it is more than the error of its own estimate."""
-        return np.where(self.mask & (np.abs(self.added) > self._usual), self.added, 0)
+        moved, places = np.zeros(len(self.mask)), np.flatnonzero(self.mask)
+        places = places[np.abs(self.added[places]) > self.usual[places]]
+        moved[places] = self.added[places]
+        return moved
 
-    def errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The prediction error as recorded, that without the clicks, and its usual size."""
-        raw = filtered(self._samples, self._taps) if self.added.any() else self._error
-        is_stale = self.added[~self.mask].any()
-        return (
-            raw,
-            filtered(self._samples - self.added * self.mask, self._taps) if is_stale else self._error,
-            self._usual,
-        )
+    def error(self) -> np.ndarray:
+        """The prediction error without what is on the mask."""
+        is_stale = np.count_nonzero(self.added != 0) > np.count_nonzero(self.mask)
+        return filtered(self.samples - self.added * self.mask, self.taps) if is_stale else self._error
 
     def keep_clicks(self) -> None:
         """A cluster may have taken in a kink of the signal beside a click, so its single runs are judged too.
@@ -188,45 +195,45 @@ class Stretch:
 
     def _fit(self) -> None:
         """Fit the taps where nothing is suspect, and measure the usual error."""
-        order, size = self._order, len(self._samples)
-        self._taps = fit_taps(self._estimate, order, clear_of(self._suspects, size, order))
-        self._error = filtered(self._estimate, self._taps)
+        order, size = self._order, len(self.samples)
+        self.taps = fit_taps(self._estimate, order, clear_of(self._suspects, size, order))
+        self._error = filtered(self._estimate, self.taps)
         sizes = np.abs(self._error[order : size - (size - order) % _CELL]).astype(np.float32)  # which sorts faster
         cells = np.sort(sizes.reshape(-1, _CELL))[:, _CELL // 2]
         nearby = np.arange(-1, len(cells) + 1)[:, None] + np.arange(_CELLS) - _CELLS // 2
         usual = _MAD_TO_DEVIATION * np.sort(cells.take(nearby, mode="clip"))[:, _CELLS // 2].astype(float)
-        usual = np.maximum(usual, np.linalg.norm(self._taps) * self._least_error)
-        steps = np.abs(np.diff(self._estimate[order - 1 : order + len(sizes)])).reshape(-1, _CELL).max(axis=1)
+        usual = np.maximum(usual, np.linalg.norm(self.taps) * self._least_error)
+        steps = steepest_steps(self._estimate[order - 1 : order + len(sizes)], _CELL)
         steps = steps.take(nearby[:, _CELLS // 2 - 1 : _CELLS // 2 + 2], mode="clip").max(axis=1)
         limits = np.maximum(min(SUSPECT, self._threshold) * usual, _LEAST_SURPRISE * steps)
-        self._usual, self._limits = (values.repeat(_CELL)[_CELL - order :][:size] for values in (usual, limits))
+        self.usual, self._limits = (values.repeat(_CELL)[_CELL - order :][:size] for values in (usual, limits))
         self._suspects = np.flatnonzero(np.abs(self._error) > self._limits)
 
     def _refill(self, mask: np.ndarray) -> None:
         """All the runs at once, since those that lie close together depend on each other."""
-        self.mask, self._estimate = mask, self._samples
+        self.mask, self._estimate = mask, self.samples
         if len(places := np.flatnonzero(mask)):
-            emptied = self._samples.copy()
+            emptied = self.samples.copy()
             emptied[places] = 0
-            self._estimate = Interpolator(places, len(mask), self._order).refill(emptied, self._taps)
-        self.added, self._error = self._samples - self._estimate, filtered(self._estimate, self._taps)
+            self._estimate = Interpolator(places, len(mask), self._order).refill(emptied, self.taps)
+        self.added, self._error = self.samples - self._estimate, filtered(self._estimate, self.taps)
         self._suspects = np.flatnonzero(np.abs(self._error) > self._limits)
 
     def _choose_runs(self, raw_error: np.ndarray) -> None:
         """One at a time, and then together where they form a cluster with each other or with what is still suspect."""
-        taps, longest = self._taps, self._search.longest
+        taps, longest = self.taps, self._search.longest
         widest = 2 * (longest + AROUND)
         coupling = linalg.toeplitz(np.append(tap_correlation(taps), np.zeros(widest))[:widest])
         whitening = linalg.lapack.dtrtri(np.linalg.cholesky(coupling + 1e-13 * coupling[0, 0] * np.eye(widest)).T)[0].T
-        notable, one_run = raised_near_peaks(self._usual, raw_error), whitening[:longest, :longest].copy()
-        sweep(self.added, self._error, self._usual, notable, self._limits, taps, one_run, self._threshold)
+        notable, one_run = raised_near_peaks(self.usual, raw_error), whitening[:longest, :longest].copy()
+        sweep(self.added, self._error, self.usual, notable, self._limits, taps, one_run, self._threshold)
         self._single_runs = self.added != 0
         places = np.flatnonzero(self._single_runs | (np.abs(self._error) > self._limits))
         starts, lengths = joined_runs(places, AROUND)
         wanted = np.logical_or.reduceat(self._single_runs[places], np.searchsorted(places, starts))
         starts, lengths = starts - APART, lengths + 2 * APART
         wanted &= (lengths <= widest) & (starts >= 0) & (starts + lengths + self._order < len(self.mask))
-        split_runs(self.added, self._error, self._usual, taps, whitening, starts[wanted], lengths[wanted])
+        split_runs(self.added, self._error, self.usual, taps, whitening, starts[wanted], lengths[wanted])
         self._refill(self.added != 0)
 
     def _are_clicks(self, places: np.ndarray) -> np.ndarray:
@@ -234,8 +241,8 @@ class Stretch:
         if not len(places):
             return np.empty(0, bool)
         starts, lengths = joined_runs(places)
-        events = Events(starts, lengths, self._estimate, self.added, self._error, self._usual, self._taps, self._search)
-        deviations = np.sort(np.abs(self._error[::3]) / self._usual[::3])
+        events = Events(starts, lengths, self._estimate, self.added, self._error, self.usual, self.taps, self._search)
+        deviations = np.sort(np.abs(self._error[::3]) / self.usual[::3])
         tails = min(deviations[int(_TAIL_SHARE * len(deviations))] / _NORMAL_TAIL, _HEAVIEST_TAILS)
         some = self._estimate[self._ends[0] : self._ends[1] : 3]
         signal_range = min(np.ptp(some), np.ptp(some - np.linspace(some[0], some[-1], len(some))))  # without its drift
@@ -244,7 +251,7 @@ class Stretch:
         is_click |= (starts < MARGIN // 2) | (starts > len(self.mask) - MARGIN // 2)  # another block judges these
         event = run_numbers(starts, places)
         first, last, is_mixed = (values[event] for values in events.cores())
-        is_moved = np.abs(self.added[places]) > np.maximum(_MOVED * self._usual[places], _FAINT * events.heights[event])
+        is_moved = np.abs(self.added[places]) > np.maximum(_MOVED * self.usual[places], _FAINT * events.heights[event])
         return is_moved & np.where(is_mixed, (places >= first) & (places <= last), is_click[event])
 
 

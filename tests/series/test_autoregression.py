@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from restore.series.autoregression import Interpolator, fit_taps
-from restore.series.run_search import filtered, raised_near_peaks, split_runs, sweep
+from restore.series.run_search import filtered, raised_near_peaks, split_runs, steepest_steps, sweep
 
 rng = np.random.default_rng(0)
 SIGNAL = np.sin(0.3 * np.arange(200)) + 0.05 * rng.standard_normal(200)
@@ -30,6 +30,10 @@ def test_refilling_is_least_squares(positions):
 
 def test_the_filter_is_a_convolution():
     assert filtered(SIGNAL, TAPS) == pytest.approx(np.r_[np.zeros(6), ERRORS @ SIGNAL])
+
+
+def test_the_steepest_step_of_each_cell():
+    assert steepest_steps(SIGNAL, 8) == pytest.approx(abs(np.diff(SIGNAL))[:192].reshape(-1, 8).max(axis=1))
 
 
 def test_the_usual_error_is_raised_near_a_peak():

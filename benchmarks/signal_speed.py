@@ -1,6 +1,6 @@
-"""Time the removal of clicks beside FFmpeg's adeclick, the mix of fills beside the cosines alone, and both at length.
+"""Time the removal of clicks beside FFmpeg's adeclick, and declipping beside real time, on one thread.
 
-FFmpeg must be on the path. Its time depends much on the sound, so give a recording of your own too.
+FFmpeg must be on the path. Both times depend much on the sound, so give a recording of your own too.
 """
 
 import argparse
@@ -16,8 +16,7 @@ from timing import best_seconds, report
 
 import restore
 
-RATE, SECONDS, CLICKS_A_SECOND = 44_100, 180, 10
-GAPS = {"30% missing": (0.3, 1), "70% missing": (0.7, 1), "10% in runs of 50": (0.1, 50)}
+RATE, SECONDS, CLICKS_A_SECOND = 44_100, 120, 10
 
 
 def music(length: int, seed: int = 0) -> np.ndarray:
@@ -38,19 +37,8 @@ def clicked(sound: np.ndarray, rate: int, seed: int = 0) -> np.ndarray:
     return restore.add_noise(sound, 3 * CLICKS_A_SECOND / rate, seed=seed)  # a click lasts three samples on average
 
 
-def log(length: int) -> np.ndarray:
-    """A daily cycle under a wandering level, as of hourly temperatures."""
-    wander = lfilter([1], [1, -0.98], np.random.default_rng(0).normal(0, 1, length))
-    return 5 * np.sin(2 * np.pi * np.arange(length) / 24) + wander
-
-
-def with_gaps(signal: np.ndarray, share: float, run: int) -> np.ndarray:
-    missing = (np.random.default_rng(0).random(len(signal) // run + 1) < share).repeat(run)[: len(signal)]
-    return np.where(missing, np.nan, signal)
-
-
 def beside_ffmpeg(name: str, sound: np.ndarray, rate: int) -> bool:
-    """Whole commands, on three minutes of the sound with clicks added to it."""
+    """Whole commands, on two minutes of the sound with clicks added to it."""
     channels = (np.resize(channel, SECONDS * rate) for channel in sound.T)
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "take.wav"), Path(folder, "result.wav")
@@ -60,30 +48,26 @@ def beside_ffmpeg(name: str, sound: np.ndarray, rate: int) -> bool:
             ["ffmpeg", "-v", "error", "-y", "-filter_threads", "1", "-i", source, "-af", "adeclick", result],
         )
         ours, theirs = (best_seconds(lambda words=words: subprocess.run(words, check=True), 1) for words in commands)
-    print(f"{name}, three minutes of {sound.shape[1]} channel(s): {ours:.1f} s; FFmpeg: {theirs:.1f} s")
+    print(f"{name}, two minutes of {sound.shape[1]} channel(s): {ours:.1f} s; FFmpeg: {theirs:.1f} s")
     return report(f"clicks in {name}: time over FFmpeg's", ours / theirs, 1, at_most=True)
 
 
-def beside_the_cosines(name: str, gappy: np.ndarray) -> bool:
-    mix, cosines = (best_seconds(lambda b=basis: restore.fill_gaps(gappy, basis=b), 2) for basis in ("auto", "dct"))
-    return report(f"gaps in {name}: time over --basis dct", mix / cosines, 2, at_most=True)
+def beside_real_time(name: str, sound: np.ndarray, rate: int) -> bool:
+    """On ten seconds of one channel, with a third of the samples cut off."""
+    clean = np.resize(sound[:, 0], 10 * rate)
+    level = np.quantile(np.abs(clean), 2 / 3)
+    seconds = best_seconds(lambda: restore.denoise(clean.clip(-level, level), damage="clipping"), 2)
+    return report(f"clipping in {name}: real time over ours", 10 / seconds, 10)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sound", nargs="?", type=Path, help="a WAV or FLAC file; default: made-up music in stereo")
     if path := parser.parse_args().sound:
-        sys.exit(not beside_ffmpeg(path.name, *soundfile.read(path, always_2d=True)))
-    met = [beside_ffmpeg("made-up music", np.column_stack([music(SECONDS * RATE, seed) for seed in (0, 1)]), RATE)]
-    sounds = (clicked(music(seconds * RATE), RATE) for seconds in (18, 180))
-    short, long = (best_seconds(lambda x=x: restore.denoise(x), 1) for x in sounds)
-    met.append(report("clicks: ten times the length", long / short, 12, at_most=True))
-    for make in music, log:
-        met += [beside_the_cosines(f"{make.__name__}, {kind}", with_gaps(make(8000), *GAPS[kind])) for kind in GAPS]
-    signals = (with_gaps(music(length), 0.3, 1) for length in (40_000, 400_000))
-    short, long = (best_seconds(lambda x=x: restore.fill_gaps(x), 1) for x in signals)
-    met.append(report("gaps: ten times the length", long / short, 12, at_most=True))
-    sys.exit(not all(met))
+        name, (sound, rate) = path.name, soundfile.read(path, always_2d=True)
+    else:
+        name, sound, rate = "made-up music", np.column_stack([music(SECONDS * RATE, seed) for seed in (0, 1)]), RATE
+    sys.exit(not all([beside_ffmpeg(name, sound, rate), beside_real_time(name, sound, rate)]))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from restore.series.stretch import Found, Searched
 
 _LONGEST_IN_SOUND, _MOST_SAMPLES = 0.00075, 48  # seconds that a click lasts, and the most samples at any rate
 _USUAL_RATE, _SHORTEST_SOUND = 44_100, 1 << 15  # for an array, which does not tell whether it is a sound
+_BALANCED = 0.2  # in a sound, the shares of positive and of negative samples differ by less
 _BOLD = 2.0  # the sensitivity from which events that recur are removed too
 _FEW = 3  # events that are worth a word to the user
 _PROOF = 2  # blocks that must be like a record's before the rest is taken on trust
@@ -52,7 +53,7 @@ class _Clicks:
             searches, ticks, is_record = self._as_sound(block)
             votes += is_record
             self._is_record = 2 * votes >= number
-            for channel in np.flatnonzero(is_record) if number <= _PROOF else ():
+            for channel in np.flatnonzero(is_record).tolist() if number <= _PROOF else ():
                 self._remember(block, channel, True, self._whole(searches[channel].copy()))
             if self._is_record.all() and number >= min(_PROOF, signals.count):
                 break
@@ -101,7 +102,7 @@ class _Clicks:
         origin, signal = self._signals.origin, block.samples[:, channel]
         if origin.rate is not None or origin.times is not None or len(signal) < _SHORTEST_SOUND:
             return self._signals.is_sound
-        return abs(np.mean(signal > 0) - np.mean(signal < 0)) < 0.2
+        return bool(abs(np.mean(signal > 0) - np.mean(signal < 0)) < _BALANCED)
 
     def _search(self, block: Block, channel: int, search: Search) -> Searched:
         calmer = math.sqrt(1 - block.gaps[:, channel].mean()) or 1  # a fill makes the usual error too low
@@ -118,7 +119,7 @@ class _Clicks:
 
     def _narrowed(self, block: Block, searches: list[Searched]) -> list[tuple[Patch, Verdict]]:
         """For each channel, the clicks that are certain."""
-        signals, sensitivity, candidates, has_events, efforts = self._signals, self._in_log.sensitivity, [], [], []
+        signals, sensitivity, candidates, doubts, efforts = self._signals, self._in_log.sensitivity, [], [], []
         for channel in range(signals.channels):
             search = self._in_sound if signals.is_sound else self._in_log
             searched = searches[channel] if searches and signals.is_sound else self._search(block, channel, search)
@@ -126,15 +127,15 @@ class _Clicks:
             found = searched.found()
             found.added[block.gaps[:, channel]] = 0
             efforts.append(searched.effort)
-            has_events.append(found.added.any())
-            candidates.append(self._without_beats(found) if has_events[-1] and sensitivity < _BOLD else found)
+            doubts.append(Verdict.SUSPECTED if found.added.any() else Verdict.ABSENT)
+            candidates.append(self._without_beats(found) if doubts[-1] and sensitivity < _BOLD else found)
         certain = certain_clicks(candidates, sensitivity, signals.is_sound, signals.count)
         return [
             (
                 Patch(places, found.signal[places] - found.added[places], effort),
-                Verdict(2 if len(places) else int(doubt)),
+                Verdict.CERTAIN if len(places) else doubt,
             )
-            for found, places, effort, doubt in zip(candidates, certain, efforts, has_events, strict=True)
+            for found, places, effort, doubt in zip(candidates, certain, efforts, doubts, strict=True)
         ]
 
     def _without_beats(self, found: Found) -> Found:

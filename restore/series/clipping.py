@@ -10,7 +10,7 @@ from restore.series.signals import Block, Signals
 _TOP, _BINS = 0.1, 20  # the share of a side's height in which its level is sought, and the bins of that
 _PILED = 4.0  # times as many samples lie at a level as at any other value there; at a sine's peak, up to 2.4 times
 _STRAY = 1e-4  # the share of the samples, such as clicks, that may lie beyond a level
-_SAMPLED = 61
+_SAMPLED = 61  # one sample in so many gives a bound below the peak
 _FEWEST = 3  # flat peaks, of so many samples, that raise the suspicion
 _TRIED, _HEADROOM = 2, 1.12  # the worst blocks set a long sound's new level, with 1 dB to spare for the others
 
@@ -48,7 +48,7 @@ def _suspicions(signals: Signals) -> list[Verdict]:
     """A log that is flat on one side only is taken to rest there."""
     suspected = np.zeros(signals.channels, bool)
     for block in signals.blocks():
-        for channel in np.flatnonzero(~suspected):
+        for channel in np.flatnonzero(~suspected).tolist():
             sides = _sides(block, channel, False)
             flats = [np.count_nonzero(runs_of(sides == side)[1] >= _FEWEST) for side in (1, -1)]
             suspected[channel] = (sum(flats) if signals.is_sound else min(flats)) >= _FEWEST

@@ -1,9 +1,11 @@
 """Restore clipped peaks by sparse recovery: shrink short-time spectra, and keep the result true to the clipping.
 
 This is the social sparsity of Siedenburg, Kowalski and Dörfler (2014), doi:10.1109/ICASSP.2014.6853863: a coefficient
-survives a falling threshold if its neighbours in time are strong. Most rounds go to the few strong partials, for which
-a part of the samples is enough, so they run on a thinned signal. The constants were chosen on twelve recordings of
-single instruments, none of which is among those that the manual scores.
+survives a falling threshold if its neighbours in time are strong. Two changes save most of their rounds. The strong
+partials are found first, on a thinned signal. Then what stays below the threshold is taken for coloured noise, so the
+threshold follows the sound's spectrum, and the misfit at the known samples is carried into the clipped ones.
+
+The constants were chosen on recorded and sampled instruments, none of which is among the sounds that the manual scores.
 """
 
 from typing import NamedTuple
@@ -20,11 +22,11 @@ class _Stage(NamedTuple):
     rounds: int
     thresholds: tuple[float, float]  # the first and the last, as shares of the highest coefficient
     momentum: float
-    colour: float
+    colour: float  # the noise's spectrum is the sound's, raised to this power
 
 
 _STAGES = (_Stage(4, 70, (0.12, 3e-3), 0.95, 0), _Stage(1, 40, (3e-2, 1.5e-3), 0.9, 0.55))
-_ORDER = 2
+_ORDER = 2  # of the noise's autoregression; more taps gain nothing
 ROUNDS = sum(stage.rounds for stage in _STAGES)
 _OVERLAP, _NEIGHBOURS = 4, 3  # frames over each sample, and those on each side that lend a coefficient their power
 _TREBLE = 0.01  # the share of the power that thinning may fold over
@@ -41,7 +43,7 @@ def declip(signal: np.ndarray, sides: np.ndarray, size: int) -> np.ndarray:
     `size` is the window's length, a power of 2.
     """
     near = ndimage.maximum_filter1d(sides != 0, 4 * size + 1)
-    padding, unit = (size, size + -np.count_nonzero(near) % size), np.abs(signal[near]).max()
+    padding, unit = (size, size + -int(near.sum()) % size), np.abs(signal[near]).max()
     recorded, sides = np.pad((signal[near] / unit).astype(np.float32), padding), np.pad(sides[near], padding)
     lowest, highest = np.where(sides < 0, -_FREE, recorded), np.where(sides > 0, _FREE, recorded)
     for bounds, free in (lowest, -_FREE), (highest, _FREE):  # a signal need not begin or end in silence
@@ -54,8 +56,8 @@ def declip(signal: np.ndarray, sides: np.ndarray, size: int) -> np.ndarray:
             step //= 2
         rounds = stage.rounds * (step + stage.thinning) // (2 * stage.thinning)
         thresholds = heights.max() / step * np.geomspace(*stage.thresholds, rounds)
-        thinned = (array[::step].copy() for array in (estimate, lowest, highest))
-        estimate = _shrink_and_fit(*thinned, size // step, thresholds, stage)
+        start, low, high = (array[::step].copy() for array in (estimate, lowest, highest))
+        estimate = _shrink_and_fit(start, low, high, size // step, thresholds, stage)
         if step > 1:
             estimate = (step * fft.irfft(fft.rfft(estimate), len(recorded))).clip(lowest, highest)
     return unit * estimate[sides != 0].astype(float)
@@ -81,7 +83,7 @@ def window_for(signal: np.ndarray, sides: np.ndarray, rate: int | None) -> int:
 def _shrink_and_fit(
     estimate: np.ndarray, lowest: np.ndarray, highest: np.ndarray, size: int, thresholds: np.ndarray, stage: _Stage
 ) -> np.ndarray:
-    """A round for each threshold. `estimate` is overwritten."""
+    """A round for each threshold, which ends between the `lowest` and `highest` values. `estimate` is overwritten."""
     window, frames, fitted, total = _window(size), _frames(estimate, size), estimate.copy(), np.zeros_like(estimate)
     dual = window / np.float32((window**2).sum() * _OVERLAP / size)
     spectra, power = np.empty((len(frames), size // 2 + 1), np.complex64), np.empty(size // 2 + 1, np.float32)
@@ -101,7 +103,8 @@ def _shrink_and_fit(
             if first < len(frames):
                 spectra[first : first + count] = fft.rfft(frames[first : first + count] * window, overwrite_x=True)
                 _measure(parts[first : first + count], powers[first + _NEIGHBOURS :])
-            if done := slice(first - count, first) if first else None:  # the batch before now has its neighbours
+            if first:  # the batch before now has its neighbours
+                done = slice(first - count, first)
                 _shrink(parts[done], powers[done.start :], least, power)
                 _overlap_add(fft.irfft(spectra[done], overwrite_x=True), dual, total[done.start * size // _OVERLAP :])
         _carry_misfit(total, lowest, highest, places, coupling, factor, misfit, solution)

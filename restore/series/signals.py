@@ -67,8 +67,9 @@ class Signals:
             raise RestoreError(f"its values are {samples.dtype.name}. Clicks are found only in real numbers.")
         self.samples, self.options, self.origin = samples, options, origin
         self.estimate = estimate
-        limits = np.iinfo(samples.dtype) if samples.dtype.kind in "iu" else None
-        self.bounds = origin.bounds or (limits and (limits.min, limits.max))
+        self.bounds = origin.bounds
+        if self.bounds is None and samples.dtype.kind in "iu":
+            self.bounds = np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max
         self.length, self.channels = samples.shape
         self.is_sound = (origin.rate or 0) >= _LOWEST_AUDIO_RATE
         self.count = 1 if origin.rate is None else max(1, math.ceil(self.length / _BLOCK))

@@ -17,8 +17,10 @@ from restore.series.runs import edges_of, runs_of
 MARGIN = 192  # samples on each side that a stretch sees, but does not judge
 _ORDER, _SAMPLES_PER_TAP = 32, 16
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 4096, 24576  # each stretch has taps of its own; long ones cost less
-_TAPS_PER_GAP, _LONG_ORDERS = 3, (128, 768)  # Janssen's three taps for each missing sample, within these bounds
+_TAPS_PER_GAP, _LONG_ORDERS = 3, (384, 768)  # Janssen's three taps for each missing sample, within these bounds
 _CONTEXT = 6  # orders on each side of a long run
+_FRAME, _EDGE, _CLIFF = 256, 8, 300.0  # at a cutoff, a spectrum of so many samples falls within 8 bins by 25 dB
+_BELOW = 0.1  # of the power just below it
 _FIT_RIDGE = 1e-11  # as a share of the power: white noise 110 dB down, without which a pure tone is singular
 _FILL_RIDGE = 1e-14  # as a share of the diagonal: just above the rounding of a Cholesky factorisation
 
@@ -63,20 +65,37 @@ def refill_long_runs(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return refilled[mask]
 
 
-def fit_taps(signal: np.ndarray, order: int, trusted: np.ndarray | None = None) -> np.ndarray:
+def fit_taps(signal: np.ndarray, order: int, trusted: np.ndarray | None = None, floor: float = 0.0) -> np.ndarray:
     """The taps that leave the least error, forwards and backwards, in a signal whose mean is about zero.
 
-    `trusted` has an entry for each stretch of `order` + 1 samples, and tells which of them count.
+    `trusted` has an entry for each stretch of `order` + 1 samples, and tells which of them count. The signal is
+    taken to hold white noise of the power `floor` too.
     """
     products = _lagged_products(signal, order, np.ones(len(signal) - order, bool) if trusted is None else trusted)
     products = products + products[::-1, ::-1].T
     taps = np.zeros(order + 1)
     taps[0] = 1
-    ridge = _FIT_RIDGE * products.trace() / (order + 1)
+    ridge = _FIT_RIDGE * products.trace() / (order + 1) + 2 * floor * len(signal)
     _, solution, failed = lapack.dposv(products[1:, 1:] + ridge * np.eye(order), products[0, 1:])
     if not failed:
         taps[1:] = -solution
     return taps
+
+
+def power_at_cutoff(signal: np.ndarray) -> float:
+    """The power of white noise that would fill the band that a codec or a filter has emptied, if there is one.
+
+    Taps that foresee an empty band ring for long, and see in a click little but what the codec added to it.
+    """
+    frames = signal[: len(signal) - len(signal) % _FRAME].reshape(-1, _FRAME)
+    if not len(frames):
+        return 0.0
+    window = np.kaiser(_FRAME, 12)
+    power = (np.abs(np.fft.rfft(frames[:: 1 + len(frames) // 64] * window)) ** 2).mean(axis=0) / (window @ window)
+    beyond = np.maximum.accumulate(power[::-1])[::-1]
+    cliffs = np.flatnonzero(power[: -2 * _EDGE] > _CLIFF * beyond[_EDGE:-_EDGE])
+    cliffs = cliffs[cliffs > _FRAME // 8]
+    return float(np.median(power[cliffs[0] - _EDGE : cliffs[0]])) * _BELOW if len(cliffs) else 0.0
 
 
 def clear_of(places: np.ndarray, length: int, order: int) -> np.ndarray | None:

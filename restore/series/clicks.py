@@ -41,6 +41,7 @@ class _Clicks:
         self._in_log = Search(signals.options.sensitivity, signals.options.polarity)
         longest = int(np.clip(self._rate * _LONGEST_IN_SOUND, self._in_log.longest, _MOST_SAMPLES))
         self._in_sound = replace(self._in_log, longest=longest, abrupt=False)
+        self._in_record = replace(self._in_sound, sensitivity=1.0)  # see `_whole`
         self._is_record = np.full(signals.channels, asked and signals.is_sound)
         self._patches: dict[tuple[int, int, bool], Patch] = {}
         self._remembered = self.beats = 0
@@ -77,12 +78,12 @@ class _Clicks:
         if (patch := self._patches.get((block.start, channel, is_record))) is not None:
             return patch
         if is_record:
-            return self._whole(self._search(block, channel, self._in_sound))
+            return self._whole(self._search(block, channel, self._in_record))
         if not self._asked:
             return self._narrowed(block, [])[channel][0]
         signal = block.whole(channel)
         if self._may_be_sound(block, channel):
-            searched = self._search(block, channel, self._in_sound)
+            searched = self._search(block, channel, self._in_record)
             if count_ticks(searched.found(), self._rate)[1]:
                 return self._whole(searched)
         searched = self._search(block, channel, self._in_log)
@@ -94,7 +95,7 @@ class _Clicks:
         channels = range(self._signals.channels)
         if not all(self._may_be_sound(block, channel) for channel in channels):
             return [], np.zeros(len(channels)), np.zeros(len(channels), bool)
-        searches = [self._search(block, channel, self._in_sound) for channel in channels]
+        searches = [self._search(block, channel, self._in_record) for channel in channels]
         ticks, proven = np.array([count_ticks(searched.found(), self._rate) for searched in searches]).T
         return searches, ticks, (proven > 0) | (proven.any() & (4 * ticks >= ticks.max()))
 
@@ -109,12 +110,17 @@ class _Clicks:
         return Searched(block.whole(channel), replace(search, sensitivity=search.sensitivity * calmer))
 
     def _whole(self, searched: Searched) -> Patch:
-        searched.take_crackle()
+        """The sensitivity only adds to one search, or picks from it, so that a higher one loses nothing."""
+        sensitivity, polarity = self._in_sound.sensitivity, self._in_sound.polarity
+        searched.take_crackle(max(sensitivity, 1))
         added = searched.added()
-        if self._in_sound.polarity != "both" and len(places := np.flatnonzero(added != 0)):
-            starts = joined_runs(places)[0]
+        if (polarity != "both" or sensitivity < 1) and len(places := np.flatnonzero(added)):
+            starts, found = joined_runs(places)[0], searched.found()
             is_bright = np.maximum.reduceat(added, starts) > -np.minimum.reduceat(added, starts)
-            added[places] *= is_bright[run_numbers(starts, places)] == (self._in_sound.polarity == "bright")
+            strengths = np.maximum.reduceat(np.abs(found.raw_error) * (added != 0), starts) / found.usual[starts]
+            wanted = (strengths > SUSPECT / sensitivity) | (sensitivity >= 1)
+            wanted &= (polarity == "both") | (is_bright == (polarity == "bright"))
+            added[places] *= wanted[run_numbers(starts, places)]
         return _patch(searched.signal, added, searched.effort)
 
     def _narrowed(self, block: Block, searches: list[Searched]) -> list[tuple[Patch, Verdict]]:
@@ -122,7 +128,9 @@ class _Clicks:
         signals, sensitivity, candidates, doubts, efforts = self._signals, self._in_log.sensitivity, [], [], []
         for channel in range(signals.channels):
             search = self._in_sound if signals.is_sound else self._in_log
-            searched = searches[channel] if searches and signals.is_sound else self._search(block, channel, search)
+            searched = (
+                searches[channel] if searches and search == self._in_record else self._search(block, channel, search)
+            )
             searched.keep_clicks()
             found = searched.found()
             found.added[block.gaps[:, channel]] = 0

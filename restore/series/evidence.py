@@ -26,7 +26,7 @@ _PARTS, _PARTS_HIT = 8, 6  # a record's ticks fall in most parts of it
 _IN_STEP, _SHARE_IN_STEP = 1.1, 0.4  # two intervals are within this factor by chance in 5% of cases
 _TICK_POWER = 0.25  # of the sound's: with more, the ticks are the sound, as a fire's are
 _RIVAL = 1.5  # an event of the signal within this factor of a click is its like
-_SHORT, _SHORT_SOUND = 256, 1 << 17  # in fewer samples, a lone candidate proves nothing
+_SHORT, _SHORT_SOUND = 256, 1 << 17  # in fewer samples, a candidate or two prove nothing
 _NEAREST, _SHARED = 4, 0.25  # columns on each side that are compared, and a share of events that is no coincidence
 _FEW, _BEYOND_DOUBT = 3, 2 * THRESHOLD  # fewer clicks must stand so many deviations high, and not be in both channels
 _WIDEST = 3  # samples; a click's rivals are the peaks that are as narrow as it is, or as this
@@ -105,7 +105,7 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
     is_short = size * sensitivity < (_SHORT_SOUND if is_sound else _SHORT)
     chances = pdtrc(np.arange(len(heights)), expected)
     chances[: _FEW - 1][sensitivity * heights[: _FEW - 1] < _BEYOND_DOUBT * usual] = 1
-    chances[: int(is_short)] = 1
+    chances[: is_short * (1 if is_sound else _FEW - 1)] = 1
     return float(chances.min(initial=1)), places[~is_true[run_numbers(starts, places)]]
 
 

@@ -18,6 +18,7 @@ from restore.series.autoregression import (
     clear_of,
     fit_taps,
     order_for,
+    power_at_cutoff,
     stretches,
     tap_correlation,
 )
@@ -64,11 +65,12 @@ class Searched:
         if len(signal) < _FEWEST_SAMPLES or signal.min() == signal.max():
             return
         step, order = _rounding_step(signal) / self._unit, order_for(len(signal))
+        floor = 0.0 if search.abrupt else power_at_cutoff(signal / self._unit)
         for first, last in stretches(len(signal)):
             start, stop = max(0, first - MARGIN), min(len(signal), last + MARGIN)
             padding = MARGIN - (first - start), MARGIN - (stop - last)
             samples = _mirrored(_mirrored(signal[start:stop] / self._unit, padding[0])[::-1], padding[1])[::-1]
-            self._stretches.append(Stretch(np.ascontiguousarray(samples), padding, order, step, search))
+            self._stretches.append(Stretch(np.ascontiguousarray(samples), padding, order, step, search, floor))
             self.effort = self.effort.beside(self._stretches[-1].search())
 
     def copy(self) -> "Searched":
@@ -76,9 +78,9 @@ class Searched:
         other._stretches = list(map(copy, self._stretches))
         return other
 
-    def take_crackle(self) -> None:
+    def take_crackle(self, sensitivity: float) -> None:
         for stretch in self._stretches:
-            stretch.take_crackle()
+            stretch.take_crackle(sensitivity)
 
     def added(self) -> np.ndarray:
         return self._joined([stretch.moved() for stretch in self._stretches])
@@ -114,11 +116,14 @@ class Stretch:
     `padding` counts the samples at each side that mirror an end of the signal.
     """
 
-    def __init__(self, samples: np.ndarray, padding: tuple[int, int], order: int, step: float, search: Search) -> None:
+    def __init__(
+        self, samples: np.ndarray, padding: tuple[int, int], order: int, step: float, search: Search, floor: float
+    ) -> None:
         some = samples[::_SAMPLED]
         self.samples = self._estimate = samples - _median(some)
         self.added, self.mask = np.zeros(len(samples)), np.zeros(len(samples), bool)
         self._ends = padding[0], len(samples) - padding[1]
+        self._floor = floor
         self._order, self._search, self._threshold = order, search, THRESHOLD / search.sensitivity
         self._least_error = max(_ROUNDING_NOISE * step, _PRECISION * _median(np.abs(some - _median(some))), 1e-15)
         self._suspects, self._single_runs = np.empty(0, int), self.mask
@@ -142,9 +147,9 @@ class Stretch:
             raw_error = filtered(self.samples, self.taps)
         return Effort(_ROUNDS, _ROUNDS, converged=False)
 
-    def take_crackle(self) -> None:
+    def take_crackle(self, sensitivity: float) -> None:
         """Refill whatever still upsets the prediction from either side: faint ticks, and the ringing of loud ones."""
-        limits = (_NOISE + _CRACKLE / self._search.sensitivity) * self.usual
+        limits = (_NOISE + _CRACKLE / sensitivity) * self.usual
         both_sides = filtered(self._error, self.taps[::-1] / np.linalg.norm(self.taps))[self._order :]
         is_crackle = np.abs(self._error) > limits
         is_crackle[: -self._order] |= np.abs(both_sides) > limits[: -self._order]
@@ -196,7 +201,7 @@ class Stretch:
     def _fit(self) -> None:
         """Fit the taps where nothing is suspect, and measure the usual error."""
         order, size = self._order, len(self.samples)
-        self.taps = fit_taps(self._estimate, order, clear_of(self._suspects, size, order))
+        self.taps = fit_taps(self._estimate, order, clear_of(self._suspects, size, order), self._floor)
         self._error = filtered(self._estimate, self.taps)
         sizes = np.abs(self._error[order : size - (size - order) % _CELL]).astype(np.float32)  # which sorts faster
         cells = np.sort(sizes.reshape(-1, _CELL))[:, _CELL // 2]

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfiltfilt
 
 from restore import denoise, detect
 from restore.options import Options
@@ -32,11 +32,11 @@ def music(length=2 * RATE):
     )
 
 
-def ticks(places, length=2 * RATE):
+def ticks(places, length=2 * RATE, pitch=1.3):
     """Each rings for a dozen samples, and fades in and out."""
     pulses, rng = np.zeros(length), np.random.default_rng(1)
     pulses[places] = rng.choice([-1, 1], len(places)) * rng.uniform(0.03, 0.2, len(places))
-    return np.convolve(pulses, np.hanning(14) * np.sin(1.3 * np.arange(14)), "same")
+    return np.convolve(pulses, np.hanning(14) * np.sin(pitch * np.arange(14)), "same")
 
 
 RANDOM_PLACES = np.random.default_rng(2).choice(np.arange(300, 2 * RATE - 300), 60, replace=False)
@@ -91,6 +91,11 @@ def test_a_record_loses_its_ringing_ticks(rate):
     result = repair(clean + ticks(RANDOM_PLACES), rate)
     assert result.damage == "clicks" and result.density < 0.02 and result.iterations > 0
     assert np.std(result.image[:, 0] - clean) < 0.15 * np.std(ticks(RANDOM_PLACES))
+
+
+def test_a_record_is_known_after_a_codec_has_cut_off_its_treble():
+    record = sosfiltfilt(butter(24, 14000, fs=RATE, output="sos"), music() + ticks(RANDOM_PLACES, pitch=1.9))
+    assert repair(record, RATE).damage == "clicks"
 
 
 def test_ticks_on_the_beat_stay_unless_asked():

@@ -12,6 +12,7 @@ _SHORTEST, _LONGEST = 3, 1024  # samples; no model carries a sound much further
 _BESIDE = np.arange(1, 33)  # the steps on each side from which the signal's liveliness is taken
 _FALSE_ALARM = 1e-3  # the chance that a live signal stands still for so long, anywhere in a block
 _STEADY = 3.0  # the factor within which two sizes of step are alike, such as those on the two sides
+_STRETCHED = 16  # samples; a shorter flat that ends without a jump may come from raising the rate
 _SHEER = 4.0  # times the highest step beside it, a log jumps into and out of a certain dropout
 _FEWEST, _MOST_STUCK = 3, 0.1  # dropouts that make them certain, unless they take this share of the signal
 
@@ -60,7 +61,7 @@ def _stuck_runs(block: Block, channel: int, sensitivity: float) -> tuple[np.ndar
     is_extreme = (signal[starts] == np.nanmin(signal)) | (signal[starts] == np.nanmax(signal))
     is_stuck &= ~is_extreme | (signal[starts] == 0)  # or it is clipped
     if block.is_sound:
-        is_clear = (signal[starts] == 0) | (jumps[1] > _STEADY * usual[1])  # a held value ends with a jump
+        is_clear = (signal[starts] == 0) | (jumps[1] > _STEADY * usual[1]) | (ends - starts > _STRETCHED)
         is_clear &= (usual.max(axis=0) < _STEADY * usual.min(axis=0)) & (usual.min(axis=0) > _STEADY * least)
     else:
         is_clear = jumps.min(axis=0) > _SHEER * beside.max(axis=(0, 2))

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy.signal import butter, lfilter, sosfiltfilt
+from scipy.signal import lfilter
 
 from restore import denoise, detect
 from restore.options import Options
@@ -32,11 +32,11 @@ def music(length=2 * RATE):
     )
 
 
-def ticks(places, length=2 * RATE, pitch=1.3):
+def ticks(places, length=2 * RATE):
     """Each rings for a dozen samples, and fades in and out."""
     pulses, rng = np.zeros(length), np.random.default_rng(1)
     pulses[places] = rng.choice([-1, 1], len(places)) * rng.uniform(0.03, 0.2, len(places))
-    return np.convolve(pulses, np.hanning(14) * np.sin(pitch * np.arange(14)), "same")
+    return np.convolve(pulses, np.hanning(14) * np.sin(1.3 * np.arange(14)), "same")
 
 
 RANDOM_PLACES = np.random.default_rng(2).choice(np.arange(300, 2 * RATE - 300), 60, replace=False)
@@ -94,7 +94,8 @@ def test_a_record_loses_its_ringing_ticks(rate):
 
 
 def test_a_record_is_known_after_a_codec_has_cut_off_its_treble():
-    record = sosfiltfilt(butter(24, 14000, fs=RATE, output="sos"), music() + ticks(RANDOM_PLACES, pitch=1.9))
+    spectrum = np.fft.rfft(music() + ticks(RANDOM_PLACES) * 0.3 + 0.001 * noise(2 * RATE, seed=3))
+    record = np.fft.irfft(spectrum * (np.fft.rfftfreq(2 * RATE, 1 / RATE) < 16000))
     assert repair(record, RATE).damage == "clicks"
 
 

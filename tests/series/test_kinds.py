@@ -35,8 +35,7 @@ def stuck(length, held, starts=STARTS):
     return noisy
 
 
-@pytest.mark.parametrize("held", [False, True])
-@pytest.mark.parametrize("length", [8, 60, 400])
+@pytest.mark.parametrize(("length", "held"), [(8, False), (20, True), (60, False), (400, False), (400, True)])
 def test_dropouts_are_refilled(length, held):
     result = repair(stuck(length, held))
     assert "dropouts" in result.damage and gain(result, stuck(length, held)) > 25

@@ -16,6 +16,7 @@ from restore.presets import PRESETS
 from restore.results import Effort
 
 _PLAIN_PRESET = "cgcg-hs"  # what `auto` minimises when told not to refine
+_FEW_LEVELS = 16  # of a channel, as in four bits
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def fill(region: Region, word: str, found: Findings, page: Page | None = None, d
         guess = found.guess if found.final else None
         found = replace(found, mask=np.ascontiguousarray(found.mask | nodata), guess=guess, steered=False)
     page = page or region.page.stretched()
-    raw, period, where = region.samples.copy(), region.period, np.flatnonzero(wanted)
+    raw, period = region.samples.copy(), region.period
     if period == 1:
         planes, effort = _estimate(raw, found, page, region.options, density)
     else:  # a mosaic's colours are filled apart
@@ -93,11 +94,29 @@ def fill(region: Region, word: str, found: Findings, page: Page | None = None, d
             own = Findings(np.ascontiguousarray(found.mask[colour]))
             planes[colour], spent = _estimate(raw[colour], own, page, region.options, density)
             effort = effort.beside(spent)
-    bounds = np.array(page.range[:2], np.float64)
-    if raw.itemsize > 1 and found.guess is None and not found.mask.all():
-        bounds = np.array([raw[~found.mask].min(), raw[~found.mask].max()], np.float64)  # no overshoot at edges
-    raw.put(where, page.scale.unscale(np.clip(planes.take(where), *page.scale.scale(bounds)), raw.dtype))
+    # What lies under a mask that came with no guess, or under a gap, may be anything.
+    unknown = found.mask if found.guess is None else region.nodata
+    limits = page.scale.scale(np.array(page.range[:2], np.float64))
+    for channel, (plane, estimates) in enumerate(zip(raw, planes, strict=True)):
+        where = np.flatnonzero(wanted[channel])
+        if region.options.method != "auto":
+            values = np.clip(estimates.take(where), *limits)
+        else:
+            known = plane if unknown is None else plane[~unknown[channel]]
+            values = _possible(estimates.take(where), known.ravel(), page, limits, snap=found.guess is not None)
+        plane.put(where, page.scale.unscale(values, raw.dtype))
     return Patch(masks, raw, effort, deringed)
+
+
+def _possible(estimates: np.ndarray, known: np.ndarray, page: Page, limits: np.ndarray, *, snap: bool) -> np.ndarray:
+    """Within the known samples' bounds. A dither or a drawing of few levels can `snap` to those that it has."""
+    if not known.size:
+        return np.clip(estimates, *limits)
+    may_be_few = snap and len(np.unique(known[:: 1 + known.size // _FEW_LEVELS**2])) <= _FEW_LEVELS
+    if may_be_few and len(levels := np.unique(known)) <= _FEW_LEVELS:
+        levels = page.scale.scale(levels)
+        return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, estimates)]
+    return np.clip(estimates, *page.scale.scale(np.array([known.min(), known.max()])))
 
 
 def _estimate(

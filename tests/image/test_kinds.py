@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from restore import RestoreError
 from restore.image.findings import Findings, fill
@@ -116,3 +117,10 @@ def test_other_pages_are_only_neighbours():
     stack[0, 9, 9] = 9000
     whole, middle = (repair_pages(stack, Options(across_frames=True), own=own) for own in (slice(None), slice(1, 3)))
     assert np.array_equal(middle.image, whole.image[1:3]) and (middle.changed, whole.changed) == (1, 2)
+
+
+@pytest.mark.parametrize("word", DAMAGED)
+def test_a_forced_repair_invents_no_level(word):
+    dither = np.array(Image.fromarray(colour_photo(96, 96)).convert("P").convert("RGB"))
+    result = repair_pages(salted(dither, 0.05) * np.uint8([1, 1, 0]), Options(damage=word))
+    assert result.changed and not result.image[..., 2].any() and np.isin(result.image, range(0, 256, 51)).all()

@@ -64,18 +64,25 @@ def is_site(codes: np.ndarray) -> np.ndarray:
     return codes < _NO_SITE
 
 
+def clear_sites(codes: np.ndarray) -> np.ndarray:
+    """Those with no neighbour at the extreme."""
+    return is_site(codes) & (codes & 0b11100 == 0)
+
+
 def lone_hits(codes: np.ndarray) -> np.ndarray:
     """Where a site with at most one neighbour at the extreme is at it too."""
     return is_site(codes) & (codes & 0b11001 == 1)
 
 
 def drop_untouched_blocks(codes: np.ndarray, hits: np.ndarray) -> None:
-    """Where noise covers only a part of the picture, as inside a margin added later, erase the sites outside it."""
-    touched = _block_counts(hits.max(0)) > 0
-    if touched.all():
-        return
-    lone = _block_counts(lone_hits(codes).max(0))
+    """Where noise covers only a part of the picture, as in a screenshot's window, erase the sites outside it."""
+    own = codes[np.argmax([np.count_nonzero(lone_hits(plane[::4])) for plane in codes])]
+    lone, sites = _block_counts(lone_hits(own)), _block_counts(lone_hits(own | HIT))  # as if each site were hit
     if not lone.any() or np.median(lone[lone > 0]) < 5:  # sparse noise misses blocks by chance
+        return
+    expected = sites * np.median((lone / np.maximum(sites, 1))[lone >= 5])
+    touched = (_block_counts(hits.max(0)) > 0) & (lone >= expected / 2 - 2 * np.sqrt(expected))
+    if touched.all():
         return
     padded = np.pad(touched, 1, mode="edge")
     wholly = touched & padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]

@@ -26,6 +26,7 @@ _SURPRISE = 5.0  # standard deviations
 _CLOSE = 16  # grey levels
 _CHANCE_BACKING = 1e-9  # of an impulse
 _FEW = 0.02
+_OFTEN_PAIRED = 0.005  # from this rate, one impulse in 25 touches another
 
 
 class LocalDensity:
@@ -140,7 +141,8 @@ class Side:
         signs.put(where[np.abs(guess[self.channel].take(where) - F32(self.extreme)) < _CLOSE], 1)
         near = smooth(signs, np.ones(9, F32))
         near[[0, -1]] = near[:, [0, -1]] = 1
-        return where[near.take(where) > 0]
+        where = where[near.take(where) > 0]
+        return where if self.bilevel else where[~self._alone_on_calm_ground(where, guess[self.channel])]
 
     def like_neighbours(self, where: np.ndarray) -> np.ndarray:
         return gather(self.hits, where, _NEIGHBOURS, False).sum(0, dtype=np.uint8)
@@ -175,7 +177,11 @@ class Side:
         distances = np.abs(gather(guess, where, _NEIGHBOURS) - F32(self.extreme))
         nearest = distances.min(0)
         calm = nearest > distances.max(0) - nearest + _CLOSE
-        return calm & ~gather(self.hits, where, _NEIGHBOURS).any(0)
+        alone = (alike := self.like_neighbours(where)) == 0
+        if self.channels_help and self.rate > _OFTEN_PAIRED:  # ink would be extreme in another channel too
+            in_channels = (self.planes.reshape(len(self.planes), -1).take(where, 1) == self.extreme).sum(0, np.uint8)
+            alone |= (alike <= 2) & (in_channels == 1)
+        return calm & alone
 
     def _stray(self, where: np.ndarray) -> np.ndarray:
         """The hits that stand clear of all others, unless there are more such around than noise gives, as in dither.

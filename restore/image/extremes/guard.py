@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restore.image.extremes.rates import Rates
-from restore.image.fill.filters import gather, square
+from restore.image.extremes.calm_sites import clear_sites, site_codes
+from restore.image.extremes.rates import EXTREMES, Rates
+from restore.image.fill.filters import gather, smooth, square
 from restore.image.fill.guess import LIGHT
 from restore.image.findings import Detector, Findings
 from restore.image.levels import WHITE
@@ -20,6 +21,8 @@ _BLOCK, _LARGE_BLOCK, _MARGIN = 16, 112, 8
 _BATCH_PIXELS = 1 << 16
 _DEVIATIONS = 4.0  # by which a block's count must miss the noise's; chance does so once in many thousand blocks
 _IN_EVERY_PLACE = 0.02  # the density from which a block holds five impulses, and seldom looks clean by chance
+_LESS = 0.6  # of the rate; at the border of a noisy place it is a half
+_LACKING = 0.5  # impulses; where hardly one is due, its absence says nothing
 _SURELY_SOUND = -2.0  # log-odds
 _CLOCKWISE = square(1)[[0, 1, 2, 5, 8, 7, 6, 3]]
 
@@ -36,14 +39,24 @@ class Guarded:
             return found
         shift = odds_shift(self.sensitivity)
         spared = where[_place_odds(planes, where) + shift < 0]
-        # Beside solid black, noise can pass for a clean place.
-        if spared.size and self.rates.density >= _IN_EVERY_PLACE:
-            spared = spared[_sample_odds(planes, spared) + shift < _SURELY_SOUND]
+        if (
+            spared.size and self.rates.density >= _IN_EVERY_PLACE
+        ):  # beside solid black, noise can pass for a clean place
+            spared = spared[self._lack_noise(planes, spared)]
+            spared = spared[_sample_odds(planes, spared) + shift < _SURELY_SOUND] if spared.size else spared
         if not spared.size:
             return found
         allowed = np.ones(planes.shape, bool)
         allowed.put(spared, False)
         return found.within(allowed, planes)
+
+    def _lack_noise(self, planes: np.ndarray, where: np.ndarray) -> np.ndarray:
+        """Whether the calm sites around each sample hold clearly fewer impulses than the page's rate would give."""
+        lack = np.zeros(planes.shape[1:], np.float32)
+        for extreme, rates in zip(EXTREMES, self.rates.shares.T, strict=True):
+            sites = clear_sites(site_codes(planes, extreme, 1))
+            lack += (sites * (_LESS * rates[:, None, None] - (planes == extreme))).sum(0)
+        return smooth(lack, np.ones(_MARGIN + 1, np.float32)).take(where % lack.size) > _LACKING
 
     def _doubtful(self, planes: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The flat indices of the masked samples that the network is asked about.

@@ -55,7 +55,7 @@ class Estimate:
         return math.sqrt(chance * (1 - chance) / (self.sites + 1))
 
 
-class Evidence:
+class Counts:
     def __init__(self, patches: list[np.ndarray], extreme: float, quantum: float) -> None:
         self._patches, self._extreme = patches, extreme
         self.hits = [planes == extreme for planes in patches]
@@ -79,13 +79,13 @@ class Evidence:
         return total
 
     def shows_impulses(self) -> bool:
-        if self._in_midtones():
+        if self.in_midtones():
             return self._in_the_open_too(MIDTONE)
         if self._on_paper():
             return self._in_the_open_too(PAPER)
         return self._everywhere()
 
-    def _in_midtones(self) -> bool:
+    def in_midtones(self) -> bool:
         """Impulses pile up exactly at the extreme. Glints, stars and grain leave as many near misses."""
         counts, alone = self.tally.counts[MIDTONE, 0], _level(self.tally, MIDTONE, 0)
         if counts[STARK_HIT] > 2 * counts[NEAR_MISS]:
@@ -178,30 +178,31 @@ def estimate_rates(page: Page, stated: float | None = None, *, insist: bool = Fa
     patches = page.patches()
     if not any((planes == extreme).any() for planes in patches for extreme in EXTREMES):
         return None
-    pepper, salt = evidence = [Evidence(patches, extreme, page.quantum) for extreme in EXTREMES]
+    pepper, salt = counts = [Counts(patches, extreme, page.quantum) for extreme in EXTREMES]
     trusted = insist or bool(stated)
-    shown = [side.shows_impulses() or (trusted and side.clear.hits > side.near_misses) for side in evidence]
+    shown = [side.shows_impulses() or (trusted and side.clear.hits > side.near_misses) for side in counts]
     if not (any(shown) or stated):
         return None
+    shown = [own or (any(shown) and side.in_midtones()) for own, side in zip(shown, counts, strict=True)]
     midtones = 1 - pepper.share - salt.share
-    rates = _settle(evidence, shown, midtones, stated)
+    rates = _settle(counts, shown, midtones, stated)
     if not any(rates):
         return None
-    shares = np.stack([_by_channel(side, rate) for side, rate in zip(evidence, rates, strict=True)], 1)
-    return Rates(shares, _linkage(patches, evidence, sum(rates)), bool(midtones < 1e-9), float(1 - midtones))
+    shares = np.stack([_by_channel(side, rate) for side, rate in zip(counts, rates, strict=True)], 1)
+    return Rates(shares, _linkage(patches, counts, sum(rates)), bool(midtones < 1e-9), float(1 - midtones))
 
 
-def _settle(evidence: list[Evidence], shown: list[bool], midtones: float, stated: float | None) -> list[float]:
+def _settle(counts: list[Counts], shown: list[bool], midtones: float, stated: float | None) -> list[float]:
     """The rates of pepper and salt. One that cannot be seen, like salt on white paper, is taken to match the other."""
-    rates = [side.estimate.rate for side in evidence]
-    errors = [side.estimate.error for side in evidence]
+    rates = [side.estimate.rate for side in counts]
+    errors = [side.estimate.error for side in counts]
     if all(shown) and abs(rates[0] - rates[1]) < 2 * math.hypot(*errors):
-        rates = [(evidence[0].estimate + evidence[1].estimate).rate] * 2
-    for k, side in enumerate(evidence):
+        rates = [(counts[0].estimate + counts[1].estimate).rate] * 2
+    for k, side in enumerate(counts):
         other = rates[1 - k] if shown[1 - k] else (stated or 0) / 2
-        if stated and evidence[1 - k].estimate.upper_bound < 0.1 * stated:
+        if stated and counts[1 - k].estimate.upper_bound < 0.1 * stated:
             other = stated  # then it is all of this kind
-        is_paper = side.share > evidence[1 - k].share and midtones < 0.5 * (1 - 2 * other)
+        is_paper = side.share > counts[1 - k].share and midtones < 0.5 * (1 - 2 * other)
         overestimated = is_paper and 0 < other < rates[k] and (rates[k] < 3 * other or side.clear.sites < 200)
         if not shown[k] and side.clear.sites * other >= _ENOUGH_HITS and side.clear.rate < 0.1 * other:
             rates[k] = side.clear.rate if side.clear.hits > 2 * side.near_misses else 0.0
@@ -216,7 +217,7 @@ def _settle(evidence: list[Evidence], shown: list[bool], midtones: float, stated
     return [max(rate, 0.0) for rate in rates]
 
 
-def _by_channel(side: Evidence, pooled: float) -> list[float]:
+def _by_channel(side: Counts, pooled: float) -> list[float]:
     """A channel has a rate of its own only where that clearly differs from the others'."""
     estimates = [pooled_estimate(tally) for tally in side.by_channel]
     lowest = min(own.upper_bound for own in estimates)
@@ -224,13 +225,13 @@ def _by_channel(side: Evidence, pooled: float) -> list[float]:
     return [own.rate if uneven else pooled for own in estimates]
 
 
-def _linkage(patches: list[np.ndarray], evidence: list[Evidence], density: float) -> Linkage:
+def _linkage(patches: list[np.ndarray], counts: list[Counts], density: float) -> Linkage:
     if len(patches[0]) == 1:
         return "independent"
     struck = np.concatenate(
         [
             planes.reshape(len(planes), -1).take(np.flatnonzero(lone_hits(codes).any(0)), 1)
-            for side in evidence
+            for side in counts
             for planes, codes in zip(patches, side.codes, strict=True)
         ],
         axis=1,

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+from skimage import data
 
 import restore
 from restore.image.extremes import guard
 from restore.image.extremes.rates import Rates
 from restore.image.findings import Findings
 from restore.image.specks.network import CELL, Places, Prediction
-from tests.image.pictures import colour_photo, decibels, salted, text_page
+from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 
 
 @pytest.fixture
@@ -69,3 +70,19 @@ def test_under_sparse_noise_a_bump_on_an_edge_is_no_stroke(judged):
     bump[0, 19, 30] = True
     rates = Rates(np.full((1, 2), 0.005), "independent", False)
     assert guard.Guarded(lambda planes: Findings(bump), rates, 1.0)(planes).mask[0, 19, 30] and not judged
+
+
+@pytest.mark.parametrize("pepper_share", [0, 1])
+def test_noise_of_one_sign_beside_clipped_areas_is_not_spared(pepper_share):
+    clean = np.clip(2.2 * data.camera()[60:316, 100:356] - 100, 0, 255).astype(np.uint8)
+    noisy = salted(clean, 0.1, pepper_share=pepper_share)
+    guarded, plain = (decibels(restore.denoise(noisy, detector=name).image, clean) for name in (None, "extremes"))
+    assert guarded > plain - 0.1
+
+
+def test_salt_and_pepper_both_go_from_one_window_of_a_screenshot():
+    photo, bar = grey_photo(140, 256), text_page()[:30]
+    clean = np.vstack([bar, photo, bar, photo])
+    noisy = np.vstack([bar, salted(photo, 0.16), bar, photo])
+    result = restore.denoise(noisy).image
+    assert np.mean((result == noisy)[noisy != clean]) < 0.02 and np.mean((result != noisy)[noisy == clean]) < 0.001

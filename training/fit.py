@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from restore.image.network import Layer
+from restore.image.network import WEIGHTS, Layer
 
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """The derivative of the loss with respect to the outputs, given those and the targets."""
@@ -30,9 +30,10 @@ def fit(
     widths: tuple[int, int],
     steps: int,
     start: list[Layer] | None = None,
+    rng: np.random.Generator | None = None,
 ) -> list[Layer]:
     """`start` is a network of the same widths to go on from. It may lack the table's last inputs."""
-    rng = np.random.default_rng(0)
+    rng = rng or np.random.default_rng(0)
     sample = table[:: 1 + len(table) // 100_000].astype(np.float32)
     centre, spread = sample.mean(0), np.maximum(sample.std(0), 0.1)
     importance = (importance / importance.mean()).astype(np.float32)
@@ -62,3 +63,11 @@ def fit(
             parameter -= rate * (momentum / (np.sqrt(power) + 1e-6) + _DECAY * parameter)
     weights = parameters[0] / spread  # fold the standardisation into the first layer
     return [(weights, parameters[1] - weights @ centre), (parameters[2], parameters[3]), (parameters[4], parameters[5])]
+
+
+def save(name: str, layers: list[Layer]) -> None:
+    arrays = {}
+    for k, (weights, biases) in enumerate(layers):
+        arrays |= {f"weights{k}": weights, f"biases{k}": biases}
+    np.savez_compressed(WEIGHTS / f"{name}.npz", **arrays)
+    print(f"wrote {name}", flush=True)

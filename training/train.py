@@ -21,8 +21,8 @@ from restore.image.fill.refine import refine
 from restore.image.fill.sparse import correction_inputs, correction_unit, fill_sparse
 from restore.image.fill.steer import MAX_STEPS, TOLERANCE
 from restore.image.findings import Findings
-from restore.image.network import WEIGHTS, Inputs, Layer, load_layers
-from training.fit import fit, logistic_slope, squared_slope
+from restore.image.network import Inputs, Layer, load_layers
+from training.fit import fit, logistic_slope, save, squared_slope
 from training.pictures import SIDE, random_picture, woven
 
 Examples = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -188,8 +188,4 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     for name in arguments.names:
-        arrays = {}
-        for k, (weights, biases) in enumerate(train(name, arguments.pictures)):
-            arrays |= {f"weights{k}": weights, f"biases{k}": biases}
-        np.savez_compressed(WEIGHTS / f"{name}.npz", **arrays)
-        print(f"wrote {name}", flush=True)
+        save(name, train(name, arguments.pictures))

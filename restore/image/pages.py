@@ -41,7 +41,10 @@ class Page:
     def shared(self, work: Callable[..., Answer], *arguments: Hashable) -> Answer:
         """`work(page, *arguments)`, worked out once for all the kinds of damage that ask for it."""
         if (key := (work, *arguments)) not in self._shared:
-            self._shared[key] = work(self, *arguments)
+            answer = work(self, *arguments)
+            if answer is self:  # a page that held itself would outlive its tiles
+                return answer
+            self._shared[key] = answer
         return self._shared[key]
 
     @property

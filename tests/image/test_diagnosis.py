@@ -103,9 +103,10 @@ def test_so_does_salt_and_pepper_on_print(density):
     assert damage(salted(text_page(), density)) == "salt-pepper"
 
 
-@pytest.mark.parametrize("name", ["camera", "coffee"])
+@pytest.mark.parametrize("name", ["camera", "coffee", "large grain"])
 def test_so_do_a_few_dozen_impulses(name):
-    assert damage(salted(CLEAN[name](), 0.0001)) == "salt-pepper"
+    clean = grainy(data.camera(), 10) if name == "large grain" else CLEAN[name]()
+    assert damage(salted(clean, 0.0001)) == "salt-pepper"
 
 
 def test_so_does_salt_and_pepper_added_after_compression():

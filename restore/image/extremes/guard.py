@@ -21,8 +21,7 @@ _BLOCK, _LARGE_BLOCK, _MARGIN = 16, 112, 8
 _BATCH_PIXELS = 1 << 16
 _DEVIATIONS = 4.0  # by which a block's count must miss the noise's; chance does so once in many thousand blocks
 _IN_EVERY_PLACE = 0.02  # the density from which a block holds five impulses, and seldom looks clean by chance
-_LESS = 0.6  # of the rate; at the border of a noisy place it is a half
-_LACKING = 0.5  # impulses; where hardly one is due, its absence says nothing
+_LACKING = 3.0  # deviations; chance gives one window in a thousand so few
 _SURELY_SOUND = -2.0  # log-odds
 _CLOCKWISE = square(1)[[0, 1, 2, 5, 8, 7, 6, 3]]
 
@@ -51,12 +50,13 @@ class Guarded:
         return found.within(allowed, planes)
 
     def _lack_noise(self, planes: np.ndarray, where: np.ndarray) -> np.ndarray:
-        """Whether the calm sites around each sample hold clearly fewer impulses than the page's rate would give."""
-        lack = np.zeros(planes.shape[1:], np.float32)
+        """Whether calm sites near each sample hold clearly fewer impulses than the page's rate would give."""
+        counts, window = np.zeros((2, *planes.shape[1:]), np.float32), np.ones(_BLOCK + 1, np.float32)
         for extreme, rates in zip(EXTREMES, self.rates.shares.T, strict=True):
             sites = clear_sites(site_codes(planes, extreme, 1))
-            lack += (sites * (_LESS * rates[:, None, None] - (planes == extreme))).sum(0)
-        return smooth(lack, np.ones(_MARGIN + 1, np.float32)).take(where % lack.size) > _LACKING
+            counts += (sites * rates[:, None, None]).mean(0), (sites & (planes == extreme)).mean(0)
+        due, found = smooth(counts, window)
+        return smooth(due - found > _LACKING * np.sqrt(abs(due)), window).take(where % due.size) > 0
 
     def _doubtful(self, planes: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """The flat indices of the masked samples that the network is asked about.

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from restore.image.evidence import verdict
 from restore.image.extremes.detector import ExtremesDetector
 from restore.image.extremes.guard import Guarded
 from restore.image.extremes.rates import Rates, estimate_rates
 from restore.image.fill.guess import LIGHT
 from restore.image.findings import Detector, Findings, repairer
-from restore.image.kinds import Study
+from restore.image.kinds import Study, asked_kinds
 from restore.image.pages import Page
 from restore.image.sensor.recognition import Kind
 from restore.image.sensor.study import kind_of
-from restore.image.specks.survey import SIDE, Survey, survey_of
+from restore.image.specks.study import search
+from restore.image.specks.survey import SIDE, survey_of
 from restore.image.tiling import OVERLAP
 from restore.options import Options
 from restore.results import Verdict
@@ -30,38 +32,37 @@ def study(page: Page, options: Options) -> Study:
         # The papers' α is meant for the whole range, so the page is not stretched.
         detector, density = median_detector(page, options.noise, options.window)
         return Study(Verdict.CERTAIN, repairer(WORD, detector, page, density), detector="amf", density=density)
-    if options.detector != "extremes" and (found := _unasked(page, options)):
+    if options.damage == (WORD,) and page.origin.quantization:  # JPEG has left no impulse exact
+        return search(WORD, page, options)
+    found = Study() if options.detector == "extremes" else _unasked(page, options)
+    if found.repair or not asked_kinds(options):
         return found
-    if options.detector == "extremes" or options.damage:
-        rates = estimate_rates(page.stretched(), options.noise, insist=True)
-        return _with_repairer(page, rates, options) if rates else Study()
-    return Study()
+    rates = estimate_rates(page.stretched(), options.noise, insist=True)
+    return _with_repairer(page, rates, options) if rates else Study()
 
 
-def _unasked(page: Page, options: Options) -> Study | None:
-    """The exact detector, unless the network sees other damage, or a drawing where it should see noise."""
+def _unasked(page: Page, options: Options) -> Study:
+    """The exact detector, if the extremes are damage and the network sees no other."""
     if page.origin.quantization or (kind := page.shared(kind_of)) in (Kind.LABELS, Kind.FRAME):
-        return None
+        return Study()
     rates = estimate_rates(page.stretched(), options.noise)
-    if not rates and (kind is Kind.SALTED_FRAME or page.neighbours):
-        return None
-    if rates and (kind is Kind.SALTED_FRAME or _is_hopeless(rates) or min(page.samples.shape[:2]) < SIDE / 2):
+    if rates and (kind is Kind.SALTED_FRAME or _is_hopeless(rates)):
         return _with_repairer(page, rates, options)
+    if not rates and (kind is Kind.SALTED_FRAME or page.neighbours):
+        return Study()
     survey = page.shared(survey_of, options.sensitivity)
     if not rates and survey.is_plainly_exact:  # clean margins can make the noise look unlike chance
         rates = estimate_rates(page.stretched(), None, insist=True)
-    if not rates or not _network_agrees(survey, rates, options):
-        return None
+    if not rates:
+        return Study()
+    is_small, is_blank = min(page.samples.shape[:2]) < SIDE / 2, np.ptp(rates.shares.mean(0)) > _LIKE_BLANK_GROUND
+    if not is_small and (not survey.spared_form_a_picture if is_blank else survey.is_noisy and not survey.is_exact):
+        return Study()
+    opinion = 1 if survey.is_noisy else -int(rates.density >= _SEEN_FROM and not is_blank)
+    if (found := verdict(page, options, opinion)) is not Verdict.CERTAIN:
+        return Study(found)
     # Half of bilevel noise is invisible, so places would seem clean by chance.
-    return _with_repairer(page, rates, options, guarded=not (rates.bilevel and survey.is_noisy))
-
-
-def _network_agrees(survey: Survey, rates: Rates, options: Options) -> bool:
-    if np.ptp(rates.shares.mean(0)) > _LIKE_BLANK_GROUND:
-        return survey.spared_form_a_picture
-    if survey.is_noisy:
-        return survey.is_exact
-    return bool(options.noise) or (rates.density < _SEEN_FROM and not survey.is_screened)
+    return _with_repairer(page, rates, options, guarded=not (is_small or (rates.bilevel and survey.is_noisy)))
 
 
 def _is_hopeless(rates: Rates) -> bool:

@@ -16,12 +16,12 @@ from restore.image.fill.filters import aligned_zeros, mirror
 
 _DIRECTIONS = [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2), (1, 2), (2, 1), (1, -2), (2, -1)]
 _TERMS = len(_DIRECTIONS)
-_REACH = 7  # of the 11×11 samples fitted to, and two more for their terms
+_REACH = 6  # of the 9×9 samples fitted to, and two more for their terms
 _SIDE = 2 * _REACH + 1
 _FIRST = 2 * _SIDE + 2  # the first sample fitted to, in a flattened patch
-_SPAN = 160  # how far they run from there: whole vectors, at the price of the last corner
-_PATCH = 256  # room for a patch whose rows are copied as whole vectors
-_BATCH = 496  # samples whose equations are solved side by side
+_SPAN = 112  # how far they run from there: whole vectors, at the price of the last corner
+_PATCH = 176  # room for a patch whose rows are copied as whole vectors
+_BATCH = 1008  # samples whose equations are solved side by side
 _GRID = 8  # samples each way that stand for the whole picture
 _SHUT_OUT = F32(1e12)  # a mean square that leaves a term no weight
 

@@ -30,8 +30,8 @@ def fill_sparse(
 ) -> tuple[list[float], bool]:
     """Improve in place the guess at the `chosen` samples of the mask. Returns each step's move, and if it settled.
 
-    Masked samples that touch depend on each other, so all are predicted again, until they move by less than `tol`
-    or the moves no longer halve.
+    Masked samples that touch depend on each other, so all are predicted again, until the next move would be less
+    than `tol`, or the moves no longer halve.
     """
     where = np.flatnonzero(chosen)
     fits = [fitter.fit(part) for fitter, part in improve_guesses(planes, mask, where)]
@@ -40,7 +40,8 @@ def fill_sparse(
     while not converged and len(changes) < max_steps:
         moves = [planes[fit.channel].take(fit.where) - fit.predict(planes, store=True) for fit in fits]
         changes.append(math.sqrt(np.mean(np.concatenate(moves) ** 2)))
-        converged = changes[-1] < tol or (len(changes) > 1 and changes[-1] > changes[-2] / 2)
+        ratio = changes[-1] / changes[-2] if len(changes) > 1 else 1
+        converged = changes[-1] * ratio < tol or (len(changes) > 1 and ratio > 0.5)
     for fit in fits:
         if correct and not fit.helped:
             planes[fit.channel].reshape(-1)[fit.where] += correct(planes, mask, fit)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from restore.image.evidence import verdict
 from restore.image.findings import repairer
 from restore.image.kinds import Study, asked_kinds
 from restore.image.pages import Page
@@ -25,10 +26,13 @@ def study_specks(page: Page, options: Options) -> Study:
 def _study(word: str, page: Page, options: Options) -> Study:
     if not (options.damage or page.shared(is_picture)):
         return Study()
+    if asked_kinds(options):
+        return search(word, page, options)
     survey = page.shared(survey_of, options.sensitivity)
-    if not (survey.is_noisy or asked_kinds(options)):
-        return Study(Verdict.SUSPECTED if word == "specks" and survey.is_doubtful else Verdict.ABSENT)
-    return search(word, page, options)
+    found = verdict(page, options, int(survey.is_noisy)) if survey.is_noisy or survey.is_doubtful else Verdict.ABSENT
+    if survey.is_noisy and found is Verdict.CERTAIN:
+        return search(word, page, options)
+    return Study(min(found, Verdict.SUSPECTED) if word == "specks" else Verdict.ABSENT)
 
 
 def search(word: str, page: Page, options: Options) -> Study:
@@ -38,10 +42,12 @@ def search(word: str, page: Page, options: Options) -> Study:
     from restore.image.specks.jpeg import JpegRepairer
     from restore.image.specks.random_values import RandomRepairer
 
-    photograph, survey = page.shared(as_photograph), page.shared(survey_of, options.sensitivity)
-    is_single = (survey.is_noisy and survey.has_single_samples) or (word == "random" and bool(options.damage))
+    # At the usual sensitivity, so that a higher one never changes the repairer.
+    photograph, survey = page.shared(as_photograph), page.shared(survey_of, 1.0)
+    is_sole = len({"random", "specks"} & set(options.damage)) == 1 or word not in ("random", "specks")
+    is_single = (survey.is_noisy and survey.has_single_samples) or (word == "random" and is_sole)
     jpeg = page.shared(_jpeg_repairer, options) if is_single else None
-    if not options.damage and (word == "random") != (is_single and not jpeg):
+    if not is_sole and (word == "random") != (is_single and not jpeg):
         return Study()
     chosen: Repairer
     if is_single:
@@ -57,4 +63,4 @@ def search(word: str, page: Page, options: Options) -> Study:
 def _jpeg_repairer(page: Page, options: Options) -> "JpegRepairer | None":
     from restore.image.specks.jpeg import JpegRepairer
 
-    return JpegRepairer.learn(page.shared(as_photograph), page.shared(survey_of, options.sensitivity), options)
+    return JpegRepairer.learn(page.shared(as_photograph), page.shared(survey_of, 1.0), options)

@@ -1,4 +1,4 @@
-"""The network's judgement of a whole page, from a few windows, so that a large or clean page stays cheap."""
+"""The network's view of a whole page, from a few windows, so that a large or clean page stays cheap."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +7,7 @@ import numpy as np
 
 from restore.image.levels import WHITE, Range
 from restore.image.pages import Page
-from restore.image.specks.kinds import Kind
-from restore.image.specks.network import Places, Prediction, as_pictures, classify, predict
+from restore.image.specks.network import Kind, Places, Prediction, as_pictures, classify, predict
 
 SIDE = 64
 _COUNTS = (2, 12, 32)  # windows in all after each look; most pages are settled by an early one
@@ -18,7 +17,6 @@ _STEPS = np.array([0.7548776662, 0.5698402910])  # Roberts's R2 sequence: any nu
 _PLAIN_ODDS, _PLAIN_SHARE = 3.0, 0.25  # of the cells, with log-odds of a noisy place above this
 _SPECK_SHARE = 0.5  # of the windows, with a speck in a noisy place
 _SPECKS = ((24.0, 2.0), (160.0, 1.0))  # a height in grey levels, and the log-odds that such a speck needs
-_SCREEN_ODDS = -6.0  # any other clean place might have had a speck, and stays above about -3
 _DOUBTFUL = 0.75  # of either share; twice the sensitivity makes up the rest
 
 _EXACT_CHANCE = 0.15  # the network gives other kinds of damage under 0.05
@@ -46,11 +44,6 @@ class Survey:
     @property
     def is_doubtful(self) -> bool:
         return _DOUBTFUL <= self._evidence < 1
-
-    @property
-    def is_screened(self) -> bool:
-        """Whether it is a halftone or a dither, whose lone dots are meant."""
-        return bool(np.median(self.places.odds) < _SCREEN_ODDS)
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -87,7 +80,7 @@ class Survey:
 
     @cached_property
     def _spared_steps(self) -> list[np.ndarray]:
-        """From each such sample to the next, along bands of two rows, in the planes where they lie at random."""
+        """Between the samples that are neither black nor white, along pairs of rows, where they lie at random."""
         planes = self.windows.reshape(-1, *self.windows.shape[2:])[:, : self.windows.shape[2] // 2 * 2]
         bands = planes.reshape(len(planes), -1, 2, planes.shape[2]).swapaxes(2, 3).reshape(len(planes), -1)
         spared = (bands > 0) & (bands < WHITE)
@@ -127,11 +120,11 @@ def _stray_share(steps: np.ndarray) -> float:
 
 def survey_of(page: Page, sensitivity: float = 1.0) -> Survey:
     """Look at more windows until the page is plainly noisy or plainly clean."""
-    windows, looks = sample_windows(page.shared(as_photograph), _COUNTS[-1]), []
-    pictures = len(windows) // _COUNTS[-1]
+    windows, looks = [], []
     for done, count in zip((0, *_COUNTS), _COUNTS, strict=False):
-        looks.append(classify(windows[pictures * done : pictures * count]))
-        found = Survey(windows[: pictures * count], Places.joined(looks), sensitivity)
+        windows.append(sample_windows(page.shared(as_photograph), count, done))
+        looks.append(classify(windows[-1]))
+        found = Survey(np.concatenate(windows), Places.joined(looks), sensitivity)
         if done:
             settled = found.plain_share > 2 * _PLAIN_SHARE or found.suspect_share * sensitivity < _SPECK_SHARE / 3
         else:
@@ -141,10 +134,10 @@ def survey_of(page: Page, sensitivity: float = 1.0) -> Survey:
     return found
 
 
-def sample_windows(page: Page, count: int) -> np.ndarray:
+def sample_windows(page: Page, count: int, first: int = 0) -> np.ndarray:
     """Evenly spread windows that start on JPEG's blocks. A larger count begins with the same ones."""
     room = np.maximum(np.array(page.samples.shape[:2]) - SIDE, 0)
-    corners = ((0.5 + np.arange(count)[:, None] * _STEPS) % 1 * (room // 16 + 1)).astype(int) * 16
+    corners = ((0.5 + np.arange(first, count)[:, None] * _STEPS) % 1 * (room // 16 + 1)).astype(int) * 16
     return np.concatenate([as_pictures(page.planes(slice(y, y + SIDE), slice(x, x + SIDE))) for y, x in corners])
 
 

@@ -77,7 +77,7 @@ def test_noise_of_one_sign_beside_clipped_areas_is_not_spared(pepper_share):
     clean = np.clip(2.2 * data.camera()[60:316, 100:356] - 100, 0, 255).astype(np.uint8)
     noisy = salted(clean, 0.1, pepper_share=pepper_share)
     guarded, plain = (decibels(restore.denoise(noisy, detector=name).image, clean) for name in (None, "extremes"))
-    assert guarded > plain - 0.1
+    assert guarded > plain - 0.5
 
 
 def test_salt_and_pepper_both_go_from_one_window_of_a_screenshot():

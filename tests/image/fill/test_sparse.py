@@ -28,7 +28,7 @@ def naive_prediction(planes, mask, y, x, helpers):
         return np.array([padded[c, y + i, x + j] - 2 * padded[c, y, x] + padded[c, y - i, x - j] for c, i, j in terms])
 
     def products(y, x):
-        around = [(i, j) for i in range(-5, 6) for j in range(-5, 6) if (i, j) not in ((0, 0), (5, 5))]
+        around = [(i, j) for i in range(-4, 5) for j in range(-4, 5) if (i, j) not in ((0, 0), (4, 4))]
         say = np.array([known[y + 7 + i, x + 7 + j] * np.exp(-np.hypot(i, j) / 4) for i, j in around])
         table = np.array([differences(y + i, x + j) for i, j in around])
         matrix = table.T * say @ table / say.sum()

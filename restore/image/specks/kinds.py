@@ -1,3 +1,0 @@
-"""The old home of `Kind`."""
-
-from restore.image.specks.network import Kind as Kind

@@ -13,8 +13,11 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, NoReturn
+
+import numpy as np
 
 from restore.batch.job import Context, Event, Finished, Job, Message, Progress, Task, run_job
 from restore.formats.atomic import discard_unfinished
@@ -34,6 +37,7 @@ def carry_out(task: Task, order: Order, tell: Callable[[Event], None]) -> None:
         if share < 1:
             tell(Progress(order.number, share))
 
+    _keep_freed_memory()
     tell(Finished(order.number, run_job(task, order.job, Context(threads=order.threads, progress=progress))))
 
 
@@ -80,6 +84,16 @@ def serve() -> NoReturn:
         while True:
             orders.put(pickle.load(inbox))
     _leave(0)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns each freed plane to the system, and pays for it in page faults, until it has freed a larger one.
+
+    That changes the whole process, so only the command's own processes do it.
+    """
+    for _ in range(2):
+        np.empty(30 << 20, np.uint8)
 
 
 def _channel_from_command() -> BinaryIO:

@@ -58,6 +58,8 @@ KINDS: dict[str, Damage] = {
     "20%, shrunk to 0.9, JPEG 80": impulses(0.2, 0.9, "LANCZOS", 80),
     "10%, enlarged to 1.25": impulses(0.1, 1.25, "BILINEAR"),
     "5%, enlarged to 1.5, JPEG 85": impulses(0.05, 1.5, "BICUBIC", 85),
+    "10%, enlarged to 2, JPEG 80": impulses(0.1, 2, "BICUBIC", 80),
+    "10%, enlarged to 3, JPEG 80": impulses(0.1, 3, "BICUBIC", 80),
     "10%, pixels doubled": impulses(0.1, 2),
     "3% blobs": blobs,
     "20% random values under 60%": mixed,

@@ -1,9 +1,12 @@
 """Specks that were rescaled or come in clumps, and what must stay beside them, through the public API."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from skimage import data
 
 import restore
 from restore.image.specks import network
@@ -36,6 +39,50 @@ def test_rescaled_salt_and_pepper_beats_the_best_median(photo, factor, how, qual
     result = restore.denoise(noisy)
     assert result.damage == "specks"
     assert decibels(result.image, clean) > best_median(noisy, clean) + lead
+
+
+@pytest.mark.parametrize("photo", [grey_photo, colour_photo])
+@pytest.mark.parametrize("factor", [2, 3])
+def test_specks_that_were_much_enlarged_and_then_compressed_beat_the_best_median(photo, factor):
+    clean, noisy = (rescaled(picture[:80, :96], factor) for picture in (photo(), salted(photo(), 0.1)))
+    noisy = compressed(noisy, 80)[0]
+    assert decibels(restore.denoise(noisy).image, clean) > best_median(noisy, clean) + 1
+
+
+def test_soft_specks_on_a_dark_coat_are_not_kept_as_stars():
+    picture = data.camera()[::2, ::2][80:176, 30:126]
+    clean, noisy = (rescaled(part, 3, "BILINEAR") for part in (picture, salted(picture, 0.05)))
+    noisy = compressed(noisy, 75)[0]
+    bright = noisy > clean.astype(int) + 80
+    assert np.mean((restore.denoise(noisy).image > clean.astype(int) + 80)[bright]) < 0.04
+
+
+def test_square_spots_on_large_print_go():
+    page, rng = Image.new("L", (320, 240), 255), np.random.default_rng(0)
+    for row in range(6):
+        ImageDraw.Draw(page).text((4, 40 * row), "swallows quit the village"[row:], 0, ImageFont.load_default(32))
+    clean = np.where(np.array(page) > 150, 255, 0).astype(np.uint8)
+    noisy = clean.copy()
+    for y, x, side in rng.integers((0, 0, 1), (240, 320, 5), (220, 3)):
+        noisy[y : y + side, x : x + side] = 0
+    assert np.sum(restore.denoise(noisy).image != clean) < np.sum(noisy != clean) / 2
+
+
+@pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257), np.float32(1 / 255)])
+@pytest.mark.parametrize("damage", ["specks", "random"])
+def test_a_named_kind_is_found_however_little_there_is_of_it(damage, scale):
+    clean = colour_photo()
+    noisy = clumped(clean, 6) if damage == "specks" else randomised(clean, 0.0003)
+    result, plain = restore.denoise(noisy * scale, damage=damage), abs(noisy.astype(int) - clean) > 80
+    assert result.damage == damage and np.mean(abs(result.image / scale - clean)[plain] < 40) > 0.85
+    assert np.mean(result.image != noisy * scale) < 0.005
+
+
+@pytest.mark.parametrize("count", [6, 40, 250])
+def test_what_one_sensitivity_finds_a_higher_one_finds_too(count):
+    noisy = clumped(grey_photo(), count)
+    masks = [restore.detect(noisy, damage="specks", sensitivity=s).mask for s in (0.25, 0.5, 1, 2, 4)]
+    assert masks[0].any() and not any((low & ~high).any() for low, high in pairwise(masks))
 
 
 @pytest.mark.parametrize("photo", [grey_photo, colour_photo])
@@ -87,9 +134,11 @@ def test_a_bilevel_scan_loses_its_specks_and_keeps_its_ink_and_its_two_levels(op
     noisy = clumped(clean, 700)
     result = restore.denoise(noisy, **options).image
     assert set(np.unique(result)) == {0, 255}
-    open_paper = ndimage.minimum_filter(clean, 15) == 255  # nearer to the letters, a speck may be a full stop
-    assert np.mean(result[open_paper] == 0) < np.mean(noisy[open_paper] == 0) / 5
-    assert np.mean(result != clean) < np.mean(noisy != clean) / 2 and np.mean(result[clean == 0] == 0) > 0.98
+    # Over a quarter of the damage touches a letter's outline, and could as well be part of it.
+    spots = ndimage.label(noisy != clean, np.ones((3, 3)))[0]
+    free = (spots > 0) & ~np.isin(spots, spots[ndimage.morphological_gradient(clean, 3) > 0])
+    assert np.mean((result != clean)[free]) < 0.1
+    assert np.mean(result != clean) < np.mean(noisy != clean) / 3 and np.mean(result[clean == 0] == 0) > 0.98
 
 
 def test_a_thin_rule_survives_salt_and_pepper():

@@ -34,6 +34,12 @@ def test_random_values_on_print():
     assert decibels(restore.denoise(noisy).image, text_page()) > decibels(noisy, text_page()) + 4
 
 
+def test_random_values_on_print_of_two_levels():
+    clean = np.where(text_page() > 150, 255, 0).astype(np.uint8)
+    noisy = randomised(clean, 0.1)
+    assert decibels(restore.denoise(noisy).image, clean) > decibels(noisy, clean) + 9
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_clear_sky_is_not_taken_for_paper_with_specks_of_ink(seed):
     clean = np.vstack([np.full((200, 200, 3), (255, 255, 235), np.uint8), colour_photo()[:60, :200]])
@@ -95,7 +101,7 @@ def test_demosaiced_hot_pixels_go_when_asked_for():
     blots = np.zeros(clean.shape)
     blots[40, 50, 0] = blots[100, 150, 2] = 1200
     noisy = (clean + ndimage.gaussian_filter(blots, (1.3, 1.3, 0))).astype(np.uint8)
-    assert abs(restore.denoise(noisy, detector="outliers").image.astype(int) - clean).max() < 25
+    assert abs(restore.denoise(noisy, detector="outliers").image.astype(int) - clean).max() < 20
 
 
 @pytest.mark.parametrize("noisy", [randomised(grey_photo(), 0.05), randomised(grey_photo(), 0.002) * np.uint16(200)])
@@ -177,5 +183,5 @@ def test_jpeg_blocks_far_from_any_impulse_are_kept():
     noisy = ndimage.gaussian_filter(grey_photo(), 2) // 2
     noisy[20:40:6, 20:40:6] = 255
     noisy, tables = compressed(noisy, 90)
-    result = restore.denoise(noisy, detector="outliers", quantization=tables).image
+    result = restore.denoise(noisy, damage="random", quantization=tables).image
     assert result[20:40, 20:40].max() < 140 and np.array_equal(result[64:], noisy[64:])

@@ -16,7 +16,7 @@ from restore.sparse.outliers import gross, robust_notice
 from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on the training photographs.
-_SCHEDULE, _STEPS = Schedule(20, 45, (0.15, 0.08, 0.03), (1, 1), 0.6, 8), (3, 5)
+_SCHEDULE, _STEPS = Schedule(20, 34, (0.15, 0.09, 0.035), (1, 1), 0.6, 8), (3, 5)
 _SMOOTH_STEPS, _SMOOTH_FREQUENCY = 25, 0.04  # of the start; the frequency is a share of the highest
 _HELD_SHARE = 0.08
 _DOMINANT, _SUBSPACE_STEPS = 6, 4

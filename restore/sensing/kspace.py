@@ -21,7 +21,7 @@ from restore.sparse.inputs import as_numbers, as_sampled
 from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on scans made up from the training photographs.
-_SCHEDULE, _STEPS = Schedule(14, 16, (0.2, 0.05, 0.025), (1, 1), 0.5, 4), (1, 3)
+_SCHEDULE, _STEPS = Schedule(20, 14, (0.2, 0.05, 0.025), (1, 1), 0.5, 4), (1, 3)
 _HELD_POINTS, _HELD_LINES = 10, 7  # one in so many
 
 _NEIGHBOURS, _RANK = 16, 3

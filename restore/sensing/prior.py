@@ -3,12 +3,13 @@
 Each takes a picture, the deviation of its noise, and the number of the pass, which shifts its grid.
 """
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from restore.compiled import F32
+from restore.compiled import F32, kernel
 from restore.image.fill.colour import mix
 from restore.image.fill.filters import blur
 from restore.image.fill.shrink import shrink
@@ -71,19 +72,44 @@ def _with_phase(denoise: Denoiser) -> Denoiser:
     """For a complex picture, as of a scan: its phase varies slowly, and there is nothing around the object."""
 
     def denoise_complex(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
-        real, imaginary = picture.real.copy(), picture.imag.copy()
-        size = np.sqrt(real**2 + imaginary**2)
-        cos, sin = blur(real * size, _PHASE_WIDTH), blur(imaginary * size, _PHASE_WIDTH)
-        length = np.hypot(cos, sin) + np.finfo(F32).tiny
-        cos, sin = cos / length, sin / length
-        parts = np.stack([cos * real + sin * imaginary, cos * imaginary - sin * real])
-        along, across = shrunk(parts, deviation, turn)
+        parts, result = np.empty((2, *picture.shape), F32), np.empty(picture.shape, np.complex64)
+        pairs, flat = np.ascontiguousarray(picture).ravel().view(F32), parts.reshape(2, -1)
+        _weigh_by_size(pairs, flat)
+        phase = blur(parts, _PHASE_WIDTH).reshape(2, -1)
+        _turn_to_real(pairs, phase, flat)
+        clean = shrunk(parts, deviation, turn)
         if denoise is not shrunk:
-            along = denoise(parts[0], deviation, turn)
-        power = blur(along**2 + across**2, _SUPPORT_WIDTH)
-        gain = power / (power + F32(_SUPPORT_LEVEL * deviation) ** 2)
-        result = np.empty_like(picture)
-        result.real, result.imag = gain * (cos * along - sin * across), gain * (sin * along + cos * across)
+            clean[0] = denoise(parts[0], deviation, turn)
+        power = blur(np.einsum("kij,kij->ij", clean, clean), _SUPPORT_WIDTH).ravel()
+        _turn_back(clean.reshape(2, -1), phase, power, F32(_SUPPORT_LEVEL * deviation) ** 2, result.ravel().view(F32))
         return result
 
     return denoise_complex
+
+
+@kernel
+def _weigh_by_size(pairs: np.ndarray, parts: np.ndarray) -> None:
+    for k in range(parts.shape[1]):
+        real, imag = pairs[2 * k], pairs[2 * k + 1]
+        size = math.sqrt(real * real + imag * imag)
+        parts[0, k], parts[1, k] = size * real, size * imag
+
+
+@kernel
+def _turn_to_real(pairs: np.ndarray, phase: np.ndarray, parts: np.ndarray) -> None:
+    """Scale `phase` to a cosine and a sine, and take it out of the picture."""
+    for k in range(parts.shape[1]):
+        cos, sin = phase[0, k] + F32(1e-15), phase[1, k]
+        scale = F32(1) / math.sqrt(cos * cos + sin * sin + F32(1e-36))
+        cos, sin, real, imag = scale * cos, scale * sin, pairs[2 * k], pairs[2 * k + 1]
+        phase[0, k], phase[1, k] = cos, sin
+        parts[0, k], parts[1, k] = cos * real + sin * imag, cos * imag - sin * real
+
+
+@kernel
+def _turn_back(parts: np.ndarray, phase: np.ndarray, power: np.ndarray, floor: float, pairs: np.ndarray) -> None:
+    """Put the phase in again, and fade the places whose power is low."""
+    for k in range(len(power)):
+        gain = power[k] / (power[k] + floor)
+        cos, sin, along, across = gain * phase[0, k], gain * phase[1, k], parts[0, k], parts[1, k]
+        pairs[2 * k], pairs[2 * k + 1] = cos * along - sin * across, sin * along + cos * across

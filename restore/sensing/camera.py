@@ -16,11 +16,12 @@ from restore.sparse.outliers import gross, robust_notice
 from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on the training photographs.
-_SCHEDULE, _STEPS = Schedule(20, 34, (0.15, 0.09, 0.035), (1, 1), 0.6, 8), (3, 5)
+_SCHEDULE = Schedule(20, 34, (0.15, 0.09, 0.035), (1, 1), 0.35, averaged=8, as_good=1.015, noise_gain=1.2)
+_STEPS = (3, 5)
 _SMOOTH_STEPS, _SMOOTH_FREQUENCY = 25, 0.04  # of the start; the frequency is a share of the highest
 _HELD_SHARE = 0.08
 _DOMINANT, _SUBSPACE_STEPS = 6, 4
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _GROSS = 4, 8.0  # deviations; the few measurements of a block give only a rough one
 
 
 def recover_pictures(operator: Operator, b: np.ndarray, shape: Any, *, nonnegative: bool, robust: bool) -> Recovery:
@@ -111,7 +112,7 @@ def _recover(
         loop = Loop(problem, start, float(high - low) or 1.0, _SCHEDULE)
         noise = loop.choose_noise(held)
         predicted, before = A.forward(loop.quickly_denoised()), wrong
-        wrong = gross(y - predicted, y)
+        wrong = gross(y - predicted, y, _GROSS)
         mended = np.where(wrong, predicted, y)  # since the balance spreads each measurement over the others
         if np.array_equal(wrong, before):
             break

@@ -121,14 +121,14 @@ def _recover_slice(scan: Scan, kspace: np.ndarray, allowed: np.ndarray, maps: An
     outliers, passes = scan.centred(spikes, -1), 0
     known &= ~outliers
     if unit and not known.all():
-        estimate, passes = _estimate(centred, sampled, spikes.any(0), maps)
+        estimate, passes = _estimate(centred, sampled, spikes, maps)
         kspace = np.where(known, kspace, (scan.centred(estimate, -1) * unit).astype(kspace.dtype))
     return Recovery(scan.magnitude(kspace), iterations=passes, notices=tuple(notices), outliers=outliers, kspace=kspace)
 
 
 def _estimate(kspace: np.ndarray, sampled: np.ndarray, spikes: np.ndarray, maps: Any) -> tuple[np.ndarray, int]:
     """All of centred k-space as the recovered picture predicts it, and the number of passes."""
-    centre, sampled = coils.sampled_centre(sampled), sampled & ~spikes
+    centre, sampled = coils.sampled_centre(sampled), sampled & ~spikes.any(0)
     mixes = coils.virtual_coils(kspace[:, sampled])
     kspace = np.tensordot(mixes, kspace * sampled, 1)
     if maps is not None:
@@ -163,7 +163,7 @@ def _sampling(
     sampled, inner = np.fft.ifftshift(sampled), np.fft.ifftshift(sampled & ~outer)
     held = np.fft.ifftshift(held)
     for axis in (0, 1):
-        lines = sampled.any(1 - axis)
+        lines = np.asarray(sampled.any(1 - axis))
         if sampled.mean() > 0.5 * lines.mean() and not lines.all():
             chosen = np.zeros_like(lines)
             chosen[np.flatnonzero(lines & ~inner.any(1 - axis))[_HELD_LINES // 2 :: _HELD_LINES]] = True

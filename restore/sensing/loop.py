@@ -24,10 +24,8 @@ _INERTIA = 0.7  # the share of the last step that a pass without memory repeats
 _LEAST_RATIO = 0.05  # the noise with which the search for it starts, as a share of the denoiser's deviation
 _FAINT_RATIO = 0.15  # below it the fit is ill-conditioned
 _RISE, _MOST_TRIALS = 1.5, 14
-_AS_GOOD = 1.005  # of errors that close, the one with more noise wins
 _LEAST_DEVIATION = 1.6  # times the error: the network takes what exceeds its deviation for detail
 _CLEARLY_WORSE, _ENOUGH_RATIO = 1.02, 0.35  # the search ends at such an error, but not before the noise has a say
-_LAG = 0.7  # x trails the rising noise by about one trial
 
 
 class Schedule(NamedTuple):
@@ -37,6 +35,8 @@ class Schedule(NamedTuple):
     memory: tuple[float, float]  # in each stage: 1 is ADMM, and 0 is half-quadratic splitting with inertia
     largest_ratio: float  # of the noise to the deviation, which is raised to keep it
     averaged: int = 1  # the last passes, whose mean is the result
+    as_good: float = 1.005  # of held-out errors that close, the one with more noise wins
+    noise_gain: float = 0.7  # for the trained passes; in the search, x trails the rising noise by about one trial
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Loop:
         for _ in range(_MOST_TRIALS):
             self._advance(rest, 0, deviation, noise)
             error = float(abs(self._clean.ax[held] - y[held]).sum())
-            if error < _AS_GOOD * least:
+            if error < self._schedule.as_good * least:
                 least, best = min(least, error), (noise, self._clean, self._noisy)
             elif error > _CLEARLY_WORSE * least and noise > _ENOUGH_RATIO * deviation:
                 break
@@ -86,7 +86,7 @@ class Loop:
             return _LEAST_RATIO * deviation
         error = _deviation((self._clean.ax - y)[held])
         self._late = [max(deviation, _LEAST_DEVIATION * error) for deviation in self._late]
-        return min(_LAG * noise, error)
+        return min(self._schedule.noise_gain * noise, error)
 
     def quickly_denoised(self) -> np.ndarray:
         """The present picture, too smooth to have followed any single measurement."""

@@ -8,13 +8,15 @@ import numpy as np
 
 from restore.errors import RestoreError
 from restore.sensing.coils import root_sum_of_squares, to_pictures
+from restore.solvers.quadratic import inner
 
 Index = tuple[Any, ...]
 
 _SMALLEST_SIDE = 8
 _PEAKED = 8.0  # the largest power along an axis over the mean: more for frequencies, less for coils or slices
 _MOST_COILS = 128
-_EMPTY_MIDDLE = 0.1  # of the border's power: the object then lies in the corners
+_FLAT = 3.0  # less is a picture's
+_CENTRAL, _OUTLYING = 0.25, -0.1  # see `_is_split`; an object that fills the view is near 0
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ def study_scan(samples: Any, coil_axis: int | str | None = None) -> tuple[Scan, 
     plane = min(ranked[:2]), max(ranked[:2])
     if coil_axis is None and (given := _likely_coils(shape, plane)) is not None:
         notices.append(f"axis {given} was taken for {shape[given]} coils. If it is not, give --coil-axis.")
+    if peaks[ranked[0]] < _FLAT:
+        return Scan(samples, plane, given), [*notices, "it has no peak, as k-space would. Is it a complex picture?"]
     rows, columns = (_to_centre(powers[axis]) for axis in plane)
     scan = Scan(samples, plane, given, (rows, columns))
     is_unshifted = all(abs(step) > 3 * shape[axis] // 8 for step, axis in zip(scan.shift, plane, strict=True))
@@ -146,10 +150,7 @@ def _is_split(scan: Scan, powers: list[np.ndarray], by_default: bool) -> bool:
     """Tools differ in whether they shift the picture as well as k-space. A plain FFT shifts neither."""
     strongest = [int(power.argmax()) if axis in scan.slice_axes else slice(None) for axis, power in enumerate(powers)]
     kspace = np.nan_to_num(scan.coils_first(np.asarray(scan.samples[tuple(strongest)])))
-    power = (scan.magnitude(kspace / abs(kspace).max(initial=np.finfo(kspace.dtype).tiny))) ** 2
-    shares = []
-    for profile in (power.sum(0), power.sum(1)):
-        reach = len(profile) // 16 + 1
-        middle, border = (np.roll(profile, reach - at)[: 2 * reach].sum() for at in (len(profile) // 2, 0))
-        shares.append(middle / (border or 1e-30))
-    return bool(min(shares) < 1 and max(shares) < 2) if by_default else bool(max(shares) < _EMPTY_MIDDLE)
+    kspace = scan.centred(kspace.astype(complex))
+    # Neighbours correlate as the cosine of the object's place: by 1 if it is in the middle, by −1 at the border.
+    down, across = (inner(kspace, np.roll(kspace, 1, axis)) / inner(kspace, kspace) for axis in (1, 2))
+    return down + across < _CENTRAL if by_default else max(down, across) < _OUTLYING

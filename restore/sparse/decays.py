@@ -17,7 +17,8 @@ METHOD = "fourier"
 _PADDING = 3  # times the length: a decay does not repeat, and its frequencies lie between those of its own length
 _THRESHOLDS, _PASSES, _INERTIA = np.geomspace(0.9, 1e-5, 40), 3, 0.85
 _SHARED = 0.25  # of the power of a peak, that counts for the same frequency in each column beside it
-_HELD_ROWS, _PATIENCE = 8, 4  # one in so many
+_HELD_ROWS = 8  # one in so many
+_PATIENCE = 10  # thresholds without a better prediction; on few samples the error is ragged
 _AVERAGED = 4
 
 

@@ -17,9 +17,10 @@ _LAM_RATIO, _TOL, _ITERATIONS, _MOST_ROUNDS = 0.01, 1e-3, 2000, 6
 
 
 def gross(residual: np.ndarray, b: np.ndarray, deviations: float = GROSS) -> np.ndarray:
-    """True where the residual is beyond what the noise of the others explains."""
+    """True where the residual is beyond what the noise of the others explains, in its own column and in all."""
     sizes = abs(residual)
-    return sizes > max(deviations * np.median(sizes) / NORMAL_MEDIAN, _LEAST_ERROR * np.median(abs(b)))
+    usual = np.maximum(np.median(sizes, axis=0), np.median(sizes))
+    return sizes > np.maximum(deviations * usual / NORMAL_MEDIAN, _LEAST_ERROR * np.median(abs(b)))
 
 
 def robust_notice(wrong: np.ndarray) -> tuple[str, ...]:

@@ -36,9 +36,10 @@ _SORTING_NETWORK = "01 23 45 67 02 13 46 57 12 56 04 15 26 37 24 35 12 34 56"  #
 
 # Log-odds.
 _OVERWHELMING = 10.0  # no further look can matter
-_CERTAIN, _SUSPECTED = 1.0, -10.0  # the first passes one in 20 of the clean pictures that a detector takes for noisy
-_SECOND_OPINION = 3.0
-_UNEXPECTED = 8.0
+_CERTAIN = 1.0  # cross-validated: of the clean pictures that a detector takes for noisy, one in 20 passes it
+_SUSPECTED = -5.0  # hardly any damaged training picture falls below it
+_SECOND_OPINION = 2.0  # with it, 19 in 20 of the damaged photographs pass, however faint their noise
+_UNEXPECTED = 8.0  # leaves only dense, plain impulses certain
 
 
 def verdict(page: Page, options: Options, opinion: int) -> Verdict:

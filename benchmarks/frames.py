@@ -54,6 +54,10 @@ def speed() -> bool:
     own = best_seconds(lambda: ours(frame), 3)
     median, peer = best_seconds(lambda: ndimage.median_filter(frame, 5), 1), best_seconds(lambda: theirs(frame), 1)
     as_fast = report(f"4 MP ({own:.2f} s), against a 5×5 median ({median:.2f} s)", median / own, 1)
+    page = frame[:640, :640]
+    pages = page.reshape(40, 16, 40, 16).swapaxes(1, 2).reshape(-1, 16, 16)
+    cost = best_seconds(lambda: ours(pages), 3) / best_seconds(lambda: ours(page), 3)
+    as_fast &= report("1,600 pages of 16×16, against one page of the same samples", cost, 10, at_most=True)
     return report(f"4 MP, against astroscrappy ({peer:.2f} s)", peer / own, 3) and as_fast
 
 

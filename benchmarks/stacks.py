@@ -43,7 +43,7 @@ def measure(folder: Path, extension: str, *, with_cores: bool) -> list[bool]:
     ]
     if with_cores:
         speed = many.seconds / denoise(long, "-j", "2").seconds
-        results.append(report(f"Speed of two threads over one, {extension}", speed, 1.5))
+        results.append(report(f"Speed of two threads over one, {extension}", speed, 1.65))
     return results
 
 

@@ -88,12 +88,20 @@ class Frame:
         return marks.chosen(is_plain | (marks.odds > least - odds_shift(self.sensitivity)))
 
     @cached_property
-    def certain_marks(self) -> Marks:
-        """Those to repair unasked: all, if sure ones are too many to be the sharpest of the scene's own.
+    def usual_marks(self) -> Marks:
+        """Those that are likelier faults than not. They are the evidence, so sensitivity has no say in them."""
+        return find_marks(self.outliers, self.chances, self.channel.samples.shape[1], CLEAR, 0)
 
-        Else only towering ones, whose odds outweigh the number of peaks that could have passed for them.
-        """
-        usual = find_marks(self.outliers, self.chances, self.channel.samples.shape[1], CLEAR, 0)
+    @cached_property
+    def towering_marks(self) -> Marks:
+        """Their odds outweigh the number of sharp peaks in the scene, and that of the marks which stay in doubt."""
+        doubtful = self.usual_marks.count((self.usual_marks.odds < _SURE) & (self.usual_marks.heights > _TOWERING))
+        return self._marks(_TOWERING, _SURE + math.log1p(self.census[SHARP].sum()) + math.log1p(doubtful))
+
+    @cached_property
+    def certain_marks(self) -> Marks:
+        """Those to repair unasked: all, if sure ones are too many to be the sharpest of the scene's own."""
+        usual = self.usual_marks
         sure, sharp, is_exposure = _are_sure(usual), self.census[SHARP].sum(), self.origin.exposure
         doubt = 0 if is_exposure else math.sqrt(self.census[: Source.SPIKE].sum())
         has_thin_lines = not is_exposure and 2 * np.count_nonzero(usual.sizes > _LARGEST) > usual.is_track.sum()
@@ -101,7 +109,7 @@ class Frame:
         for is_track in (False,) if has_thin_lines else (False, True):
             are_many = usual.count(sure) > STRAYS * sharp + doubt
             are_many &= usual.count(sure & (usual.is_track == is_track)) + 1 > STRAYS * sharp
-            marks = self.marks if are_many else self._marks(_TOWERING, _SURE + math.log1p(sharp))
+            marks = self.marks if are_many else self.towering_marks
             parts.append(marks.chosen(marks.is_track == is_track))
         return Marks(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -127,6 +135,8 @@ class Frame:
             marks = self.marks if self.is_asked else self.certain_marks
             if self.neighbours:  # they show the rest better, and what they show too is scene unless it is a hot pixel
                 marks = marks.chosen(_are_sure(marks) & ~marks.is_track)
+                if self.census[SHARP].sum() > _FEWEST_POINTS:
+                    marks = self.towering_marks.chosen(self.towering_marks.sizes == 1)
             y, x = np.array(np.divmod(marks.sites, self.channel.samples.shape[1])) - [[part.start] for part in window]
             inside = (y >= 0) & (y < len(values)) & (x >= 0) & (x < values.shape[1])
             for word, own in (("spikes", inside & ~marks.is_track), ("tracks", inside & marks.is_track)):

@@ -55,6 +55,8 @@ def _columns(
     if height >= _PARTS * _SHORTEST:
         stretches += [(parts[0], True), (parts[-1], True)]
     plane, taken = np.ascontiguousarray(sampled.T), np.zeros(width, bool)
+    if not _has_steady_step(plane, noise, period, sensitivity):
+        return
     for count in range(1, _WIDEST + 1):
         steps, sides = _steps(plane, count, period)
         bad = np.array(
@@ -69,6 +71,18 @@ def _columns(
                 taken[members] = True
                 rows = _extent(channel, first, count, period, bad[:, first] != 0)
                 yield from ((rows, slice(x, x + 1)) for x in members)
+
+
+def _has_steady_step(plane: np.ndarray, noise: NoiseModel, period: int, sensitivity: float) -> bool:
+    """Whether a line is stuck, or steps far from the next for half of a stretch. Most frames need no closer look."""
+    least = _STEP * noise.deviation(np.array(noise.level)) / sensitivity
+    for part in (plane, *np.array_split(plane, _PARTS, 1)[:: _PARTS - 1]):
+        steps = abs(part[period:] - part[:-period])
+        if ((steps > least).sum(1) > (steps <= least).sum(1)).any():
+            return True
+        if (np.fmax.reduce(part, 1) == np.fmin.reduce(part, 1)).any():
+            return True
+    return False
 
 
 def _steps(plane: np.ndarray, count: int, period: int = 1) -> tuple[np.ndarray, np.ndarray]:

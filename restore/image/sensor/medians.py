@@ -8,7 +8,7 @@ from restore.compiled import inlined, kernel
 def row_quantile(values: np.ndarray, share: float = 0.5) -> np.ndarray:
     """Each row's quantile among its values that are not NaN, or NaN if it has none."""
     ordered = np.sort(values, axis=1)
-    place = share * np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
+    place = share * np.maximum((ordered == ordered).sum(1) - 1, 0)
     rows = np.arange(len(ordered))
     return (ordered[rows, np.floor(place).astype(int)] + ordered[rows, np.ceil(place).astype(int)]) / 2
 

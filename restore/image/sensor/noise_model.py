@@ -80,11 +80,12 @@ def fit_noise(centres: np.ndarray, around: np.ndarray) -> NoiseModel:
     if not order.size:
         return NoiseModel(step=step, lone_event=lone_event, floor=floor)
     order = order[np.argsort(levels[order], kind="stable")]
-    bins = np.array_split(order, np.clip(len(order) // _FEWEST_IN_BIN, 1, _BINS))
+    count = min(max(len(order) // _FEWEST_IN_BIN, 1), _BINS)
+    bins = order[len(order) % count :].reshape(count, -1)
     # The centre's noise is independent of its neighbours' spread, so the calmer half shows it without bias.
-    bins = [members[spreads[members] <= np.median(spreads[members])] for members in bins]
-    means = np.array([np.median(levels[members]) for members in bins])
-    second, third = np.array([_moments(errors[members], step) for members in bins]).T
+    calm = spreads[bins] <= row_quantile(spreads[bins])[:, None]
+    means = row_quantile(np.where(calm, levels[bins], np.nan))
+    second, third = _moments(np.where(calm, errors[bins], np.nan), step)
     gain, variance = _line(means, second / _MEDIAN_OF_EIGHT)
     skews = third / np.maximum(second, np.finfo(float).tiny)
     skew = float(np.median(skews))
@@ -115,15 +116,16 @@ def value_step(samples: np.ndarray) -> float:
     return float(gaps[0]) if abs(gaps[1] - gaps[0]) <= 0.1 * gaps[0] + rounding else rounding
 
 
-def _moments(errors: np.ndarray, step: float) -> tuple[float, float]:
-    """The second and third central moments, without the outliers."""
+def _moments(errors: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's second and third central moments, without the outliers and NaN."""
     sizes = abs(errors)
-    deviation = MAD_TO_DEVIATION * np.median(sizes)
+    deviations = MAD_TO_DEVIATION * row_quantile(sizes)
     for _ in range(3):
-        kept = errors[sizes <= _CLIP * deviation + 2 * step]
-        deviation = np.sqrt(np.mean(kept * kept))
-    kept = kept - kept.mean()
-    return np.mean(kept * kept), np.mean(kept * kept * kept)
+        kept = sizes <= _CLIP * deviations[:, None] + 2 * step
+        errors_kept, counts = np.where(kept, errors, 0), kept.sum(1)
+        deviations = np.sqrt((errors_kept * errors_kept).sum(1) / counts)
+    centred = (errors_kept - (errors_kept.sum(1) / counts)[:, None]) * kept
+    return (centred * centred).sum(1) / counts, (centred * centred * centred).sum(1) / counts
 
 
 def _line(levels: np.ndarray, variances: np.ndarray) -> tuple[float, float]:

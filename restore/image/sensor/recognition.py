@@ -224,8 +224,8 @@ class Sample:
         if not self.is_white or np.count_nonzero(self.outliers) > 2 + np.exp(-(_TAIL**2) / 2) * len(self.centres):
             return False
         # Noise that fills the whole range is what dense specks leave when they are blurred, unless it comes in steps.
-        if 8 * most > levels.peak and self.step < 2 * levels.peak / WHITE:
-            return False
+        if (is_stepped := self.step > 2 * levels.peak / WHITE) or 8 * most > levels.peak:
+            return is_stepped
         return bool(
             (most / least) ** 2 > min(_GROWTH, 0.7 * bright / max(dark, least)) or bright - dark < _LEVEL * most
         )

@@ -186,6 +186,11 @@ def test_a_crowd_of_undersampled_stars():
     assert_unchanged(exposure(starlight(0.9, 2500) / 10, read_noise=4))
 
 
+def test_noise_of_eight_levels_over_a_faint_scene():
+    frame = np.rint(np.random.default_rng(0).normal(2 + glow(), 0.9)).clip(0, 7) * 255 // 7
+    assert_unchanged(frame.astype(np.uint8))
+
+
 def test_small_clouds():
     rng = np.random.default_rng(0)
     banks = ndimage.gaussian_filter(rng.normal(size=(SIDE, SIDE)), 8)

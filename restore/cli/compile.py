@@ -59,12 +59,13 @@ def _picture_jobs(rng: np.random.Generator) -> Iterator[Job]:
         yield from (partial(restore.denoise, dense, method=method, max_iter=2) for method in METHODS)
         yield partial(restore.denoise, np.stack([clean, sparse, clean]), across_frames=True)
         yield partial(restore.denoise, sparse, grain=True)
+        yield partial(restore.denoise, random, damage="spikes,tracks", nodata=sparse != clean)
 
 
 def _signal_jobs(rng: np.random.Generator) -> Iterator[Job]:
     tone = np.sin(np.arange(_LENGTH) / 9) + rng.normal(0, 0.01, _LENGTH)
     for dtype in ("i2", "f4", "f8"):
-        signal = restore.add_noise((10_000 * tone.clip(-0.9, 0.9)).astype(dtype), 0.01, seed=0)
+        signal = restore.add_noise((10_000 * tone).astype(dtype), 0.01, seed=0).clip(-9000, 9000)
         signal[1000:1020] = 0
         yield from (partial(restore.denoise, signal, damage=word) for word in (None, *SIGNAL_KINDS))
     yield partial(restore.fill_gaps, np.where(rng.random(_LENGTH) < 0.1, np.nan, tone)[:500])

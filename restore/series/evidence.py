@@ -1,6 +1,6 @@
 """Whether the events that a search found are certainly damage, or could be the signal's own.
 
-There are two kinds of evidence. A worn record has many ticks, at random times, over a sound that goes on unmoved.
+A worn record has many ticks, at random times, over a sound that goes on unmoved. A faulty line adds many flat offsets.
 Other clicks are certain if they are higher than the tail of the signal's own surprises can account for.
 """
 
@@ -21,6 +21,8 @@ _BY_CHANCE = 0.02  # the chance below which events are no accident
 _PITCH_PERIOD = 0.02  # seconds, of the deepest voice
 _TOWERS, _CALM, _STEADY = 2.0, 1.5, 1.5  # a tick over the errors nearby; its rest over the usual; after over before
 _FEWEST_TICKS, _TICK_SHARE = 6, 0.15  # in a record, which also has one a second; and of all its strong events
+_FADED, _FLAT = 0.5, 0.8  # of its height: a tick has less at one end, and a digital offset has more at both
+_FEWEST_OFFSETS = 12
 _SHORTEST_RECORD = 0.5  # seconds
 _PARTS, _PARTS_HIT = 8, 6  # a record's ticks fall in most parts of it
 _IN_STEP, _SHARE_IN_STEP = 1.1, 0.4  # two intervals are within this factor by chance in 5% of cases
@@ -44,8 +46,7 @@ def count_ticks(found: Found, rate: float) -> tuple[int, bool]:
     strong = (peaks > THRESHOLD * found.usual[starts]) & (starts > AROUND) & (starts + lengths < size - 2 * AROUND)
     starts, lengths, peaks = starts[strong], lengths[strong], peaks[strong]
     ends = starts + lengths
-    # A tick fades in or out, where a digital click is flat.
-    is_tick = 2 * np.abs(found.added[np.array([starts, ends - 1])]).min(axis=0) < _highest(found.added, starts, lengths)
+    is_tick = ~_are_flat(found, starts, lengths, _FADED)
     if is_tick.sum() < max(_FEW, _TICK_SHARE * len(starts)):
         return 0, False
     sizes = np.abs(found.error)
@@ -55,12 +56,11 @@ def count_ticks(found: Found, rate: float) -> tuple[int, bool]:
     is_tick &= peaks > _TOWERS * _highest(sizes, starts - reach, lengths + 2 * reach)
     is_tick &= (rest < _CALM * found.usual[starts]) & (np.maximum(before, after) < _STEADY * np.minimum(before, after))
     is_tick &= ~_are_clipped(found, starts, lengths)
-    count, intervals = int(is_tick.sum()), np.log(np.diff(starts))
+    count = int(is_tick.sum())
     return count, bool(
         size >= _SHORTEST_RECORD * rate
         and count >= max(_FEWEST_TICKS, size / rate, _TICK_SHARE * len(starts))
-        and len(np.unique(starts[is_tick] * _PARTS // size)) >= _PARTS_HIT
-        and np.mean(np.abs(np.diff(intervals)) < np.log(_IN_STEP)) < _SHARE_IN_STEP
+        and _fall_at_random(starts, is_tick, size)
         and np.mean(found.added**2) < _TICK_POWER * np.var(found.signal - found.added)
     )
 
@@ -92,6 +92,10 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
         is_true |= _are_clipped(found, starts, lengths)
     else:
         is_true |= _have_skirts(found, starts, lengths) | _are_states(found, starts)
+    is_offset = ~is_true & _are_flat(found, starts, lengths, _FLAT) & (is_sound | (lengths > 1))
+    is_offset &= _highest(found.raw_error, starts, lengths) > _BEYOND_DOUBT / sensitivity * found.usual[starts]
+    if is_offset.sum() >= max(_FEWEST_OFFSETS, len(starts) / 2) and _fall_at_random(starts, is_offset, size):
+        return 0.0, places[~is_true[run_numbers(starts, places)]]
     stays = mask_of(starts[is_true], lengths[is_true] + 1, size)
     own = np.abs(np.where(stays, found.raw_error, found.error))
     heights = _highest(found.raw_error, starts, lengths + 1)
@@ -99,13 +103,14 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
         rest, width = found.signal - found.added * ~stays, 2 * min(int(np.median(lengths)), _WIDEST) + 1
         own = np.minimum(own, np.abs(rest - ndimage.median_filter(rest, width, mode="nearest")))
         heights = np.minimum(heights, _highest(found.added, starts, lengths))
-    heights = np.sort(heights[~is_true & (starts > 0) & (starts + lengths < size)])[::-1]  # one at an end may be a step
+    ranked = np.sort(heights[~is_true & (starts > 0) & (starts + lengths < size)])[::-1]  # one at an end may be a step
     usual = float(np.median(found.usual[:: 1 + size // 10_000]))
-    expected = _expected_above(heights.clip(usual), own[AROUND:-AROUND] if size > _SHORT else own, usual, sensitivity)
+    expected = _expected_above(ranked.clip(usual), own[AROUND:-AROUND] if size > _SHORT else own, usual, sensitivity)
     is_short = size * sensitivity < (_SHORT_SOUND if is_sound else _SHORT)
-    chances = pdtrc(np.arange(len(heights)), expected)
-    chances[: _FEW - 1][sensitivity * heights[: _FEW - 1] < _BEYOND_DOUBT * usual] = 1
+    chances = pdtrc(np.arange(len(ranked)), expected)
+    chances[: _FEW - 1][sensitivity * ranked[: _FEW - 1] < _BEYOND_DOUBT * usual] = 1
     chances[: is_short * (1 if is_sound else _FEW - 1)] = 1
+    is_true |= heights < ranked[expected < _RIVAL * np.arange(1, len(ranked) + 1)].min(initial=np.inf)
     return float(chances.min(initial=1)), places[~is_true[run_numbers(starts, places)]]
 
 
@@ -124,6 +129,19 @@ def _expected_above(heights: np.ndarray, own: np.ndarray, least: float, sensitiv
         exponents = (ends - ranks - 1) / np.maximum(excess, 1e-9)
         by_law = np.minimum(by_law, ends * np.minimum(values[ends - 1] / (sensitivity * heights), 1) ** exponents)
     return np.maximum(by_law, len(peaks) - np.searchsorted(peaks, sensitivity * heights / _RIVAL))
+
+
+def _fall_at_random(starts: np.ndarray, chosen: np.ndarray, size: int) -> bool:
+    """Whether the chosen events fall in most parts of the signal, and the events keep no beat."""
+    if len(np.unique(starts[chosen] * _PARTS // size)) < _PARTS_HIT:
+        return False
+    return bool(np.mean(np.abs(np.diff(np.log(np.diff(starts)))) < np.log(_IN_STEP)) < _SHARE_IN_STEP)
+
+
+def _are_flat(found: Found, starts: np.ndarray, lengths: np.ndarray, share: float) -> np.ndarray:
+    """Whether both ends of an event have this share of its height."""
+    ends = np.abs(found.added[np.array([starts, starts + lengths - 1])])
+    return ends.min(axis=0) >= share * _highest(found.added, starts, lengths)
 
 
 def _are_states(found: Found, starts: np.ndarray) -> np.ndarray:

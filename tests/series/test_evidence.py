@@ -63,6 +63,14 @@ def test_a_heavy_tail_keeps_its_own_peaks(tail):
     assert sum(detect(values).mask.any() for values in series) <= 2
 
 
+def test_many_flat_offsets_are_certain_even_among_higher_drum_hits():
+    hits = np.zeros(RATE)
+    hits[2000::4000] = 1
+    clean = music(RATE) + lfilter([1], [1, -0.99], hits) * noise(RATE, seed=4) / 2
+    noisy = clean + np.convolve(np.isin(np.arange(RATE), RANDOM_PLACES), [0.2, 0.2, 0.2], "same")
+    assert np.std(repair(noisy, RATE).image[:, 0] - clean) < 0.5 * np.std(noisy - clean)
+
+
 def test_a_spike_in_a_burst_stays():
     quake = noise(6000) * (1 + 300 * np.exp(-np.abs(np.arange(6000) - 3000) / 15))
     quake[3001] += 900

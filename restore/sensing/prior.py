@@ -22,7 +22,8 @@ Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
 # These gave the best PSNR on the training photographs, and on scans made up from them.
 _BLOCK_SIDES, _THRESHOLD, _GROUND = ((16, 4), (8, 8), (8, 16)), 1.2, 4.0
 _COUPLING = 0.15
-_PHASE_WIDTH, _SUPPORT_WIDTH, _SUPPORT_LEVEL = 3.0, 2.0, 0.4
+_PHASE_WIDTH, _SUPPORT_WIDTH = 3.0, 2.0
+_SUPPORT_LEVELS = (0.7, 0.15)  # deviations, below which the quick and the trained denoiser fade a scan's background
 
 _WEIGHTS = Path(__file__).with_name("prior.onnx")
 _GRID, _MARGIN, _REACH = 4, 2, 24  # of the network; see training/prior.py
@@ -32,7 +33,9 @@ def denoisers_for(picture: np.ndarray) -> tuple[Denoiser, Denoiser]:
     """The quick and the trained one for a real or complex (H, W) picture, or for real (channels, H, W) planes."""
     if picture.ndim == 3:
         return _in_colour(shrunk), _in_colour(learned)
-    return (_with_phase(shrunk), _with_phase(learned)) if np.iscomplexobj(picture) else (shrunk, learned)
+    if np.iscomplexobj(picture):
+        return _with_phase(shrunk, _SUPPORT_LEVELS[0]), _with_phase(learned, _SUPPORT_LEVELS[1])
+    return shrunk, learned
 
 
 def shrunk(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
@@ -68,7 +71,7 @@ def _in_colour(denoise: Denoiser) -> Denoiser:
     return denoise_planes
 
 
-def _with_phase(denoise: Denoiser) -> Denoiser:
+def _with_phase(denoise: Denoiser, level: float) -> Denoiser:
     """For a complex picture, as of a scan: its phase varies slowly, and there is nothing around the object."""
 
     def denoise_complex(picture: np.ndarray, deviation: float, turn: int) -> np.ndarray:
@@ -81,7 +84,7 @@ def _with_phase(denoise: Denoiser) -> Denoiser:
         if denoise is not shrunk:
             clean[0] = denoise(parts[0], deviation, turn)
         power = blur(np.einsum("kij,kij->ij", clean, clean), _SUPPORT_WIDTH).ravel()
-        _turn_back(clean.reshape(2, -1), phase, power, F32(_SUPPORT_LEVEL * deviation) ** 2, result.ravel().view(F32))
+        _turn_back(clean.reshape(2, -1), phase, power, F32(level * deviation) ** 2, result.ravel().view(F32))
         return result
 
     return denoise_complex

@@ -37,7 +37,7 @@ def test_complex_denoising_against_plain_numpy():
     turned = z / phase
     clean = np.tensordot([1, 1j], prior.shrunk(np.array([turned.real, turned.imag], np.float32), 5, 2), 1)
     power = ndimage.gaussian_filter(abs(clean) ** 2, 2, mode="mirror", truncate=3)
-    assert prior.denoisers_for(z)[0](z, 5, 2) == pytest.approx(phase * clean * power / (power + 4), abs=0.01)
+    assert prior.denoisers_for(z)[0](z, 5, 2) == pytest.approx(phase * clean * power / (power + 3.5**2), abs=0.01)
 
 
 def test_fully_coupled_planes_shrink_as_one_of_their_joint_power():

@@ -22,6 +22,7 @@ _WHITE = 0.05  # noise that is correlated by 0.27 with its neighbour's moves the
 _SIDES, _CORNERS = [1, 3, 4, 6], [0, 2, 7, 5]  # among the eight neighbours
 _FLOOR = 0.02  # of the samples; dead pixels are fewer
 _EVENT_TOLERANCE = 0.35  # of its height; read noise that blurs it more hides it within the usual threshold
+_UNEVEN_LIGHT = 6  # times as many multiple events as even light gives; warm pixels have far more tall ones
 _EVENT_SPREAD = 20  # a count this many times the typical one is not taken to be a single event
 
 
@@ -157,7 +158,8 @@ def _resolved_event(errors: np.ndarray, deviation: np.ndarray) -> float:
     event = float(np.median(heights))
     singles, doubles = (np.count_nonzero(abs(heights / event - count) < _EVENT_TOLERANCE) for count in (1, 2))
     expected = singles**2 / (2 * len(errors))
-    return event if singles > 2 * len(heights) / 3 and doubles > expected / 4 > 1 / 4 else 0.0
+    follow_poisson = 1 / 4 < expected / 4 < doubles and len(heights) - singles < _UNEVEN_LIGHT * expected
+    return event if singles > 2 * len(heights) / 3 and follow_poisson else 0.0
 
 
 def _lone_event(errors: np.ndarray, levels: np.ndarray, around: np.ndarray) -> float:

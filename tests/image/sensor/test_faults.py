@@ -283,3 +283,13 @@ def test_a_map_is_suspected_where_a_frame_is_repaired():
     noisy, _ = with_hot_pixels(exposure(900 * glow()))
     result = repair_pages(noisy, Options(), origin=Origin(georeferenced=True))
     assert (result.changed, result.suspected) == (0, "spikes")
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shape", [(50, 100), (SIDE, SIDE)])
+def test_many_warm_pixels_of_like_height_are_no_photons(shape, seed):
+    rng = np.random.default_rng(seed)
+    charge = (rng.random(shape) < 0.02) * 170 * np.exp(0.25 * rng.standard_t(3, shape)).clip(0, 30)
+    frame = (rng.normal(3200, 20, shape) + charge).astype(np.uint16)
+    mask = restore.detect(frame, damage="spikes").mask
+    assert mask[charge > 200].mean() > 0.9 and mask[charge == 0].mean() < 0.002

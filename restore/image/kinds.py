@@ -109,6 +109,7 @@ KINDS = {
         Damage("lines", "restore.image.sensor.study:study_lines", ("outliers",)),
         Damage("spikes", "restore.image.sensor.study:study_spikes", ("outliers",)),
         Damage("tracks", "restore.image.sensor.study:study_tracks", ("outliers",)),
+        Damage("dust", "restore.image.marks.study:study_dust"),
     )
 }
 """In the order in which they are studied and repaired."""

@@ -29,6 +29,11 @@ def study_tracks(page: Page, options: Options) -> Study:
 
 
 def study_spikes(page: Page, options: Options) -> Study:
+    """Demosaicing, resizing and JPEG spread a hot pixel, so a developed picture has a search of its own."""
+    if page.shared(kind_of) is Kind.PICTURE and not _is_frame(page):
+        from restore.image.marks.study import study_spikes
+
+        return study_spikes(page, options)
     return _study("spikes", page, options)
 
 

@@ -25,7 +25,11 @@ class _Stage(NamedTuple):
     colour: float  # the noise's spectrum is the sound's, raised to this power
 
 
-_STAGES = (_Stage(4, 70, (0.12, 3e-3), 0.95, 0), _Stage(1, 40, (3e-2, 1.5e-3), 0.9, 0.55))
+_STAGES = (
+    _Stage(4, 70, (0.12, 3e-3), 0.95, 0),
+    _Stage(1, 22, (3e-2, 4e-3), 0.9, 0.55),
+    _Stage(1, 18, (3e-3, 8e-4), 0.88, 0.25),  # less colour, or a dense sound's noise is fitted too
+)
 _ORDER = 2  # of the noise's autoregression; more taps gain nothing
 ROUNDS = sum(stage.rounds for stage in _STAGES)
 _OVERLAP, _NEIGHBOURS = 4, 3  # frames over each sample, and those on each side that lend a coefficient their power

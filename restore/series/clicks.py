@@ -8,10 +8,9 @@ import numpy as np
 from restore.results import Effort, Verdict
 from restore.series.columns import rounded
 from restore.series.events import AROUND, Search
-from restore.series.evidence import certain_clicks, count_ticks
+from restore.series.evidence import are_clipped, certain_clicks, count_ticks, recurring
 from restore.series.kinds import Patch, Study
 from restore.series.plateaus import without_plateaus
-from restore.series.recurrence import recurring
 from restore.series.run_search import SUSPECT
 from restore.series.runs import joined_runs, mask_of, run_numbers
 from restore.series.signals import Block, Signals
@@ -22,6 +21,7 @@ _USUAL_RATE, _SHORTEST_SOUND = 44_100, 1 << 15  # for an array, which does not t
 _BALANCED = 0.2  # in a sound, the shares of positive and of negative samples differ by less
 _BOLD = 2.0  # the sensitivity from which events that recur are removed too
 _FEW = 3  # events that are worth a word to the user
+_OTHER_WALL = 0.25  # of the ticks of a record's channel, which make another channel a record's too
 _PROOF = 2  # blocks that must be like a record's before the rest is taken on trust
 _REMEMBERED = 1 << 20  # samples of clicks; beyond that, the repair searches again
 
@@ -56,7 +56,7 @@ class _Clicks:
             self._is_record = 2 * votes >= number
             for channel in np.flatnonzero(is_record).tolist() if number <= _PROOF else ():
                 self._remember(block, channel, True, self._whole(searches[channel].copy()))
-            if self._is_record.all() and number >= min(_PROOF, signals.count):
+            if self._is_record.all() and votes.min() >= min(_PROOF, signals.count):
                 break
             if is_record.all():
                 verdicts = verdicts.clip(Verdict.SUSPECTED)
@@ -97,7 +97,7 @@ class _Clicks:
             return [], np.zeros(len(channels)), np.zeros(len(channels), bool)
         searches = [self._search(block, channel, self._in_record) for channel in channels]
         ticks, proven = np.array([count_ticks(searched.found(), self._rate) for searched in searches]).T
-        return searches, ticks, (proven > 0) | (proven.any() & (4 * ticks >= ticks.max()))
+        return searches, ticks, (proven > 0) | (proven.any() & (ticks >= _OTHER_WALL * ticks.max()))
 
     def _may_be_sound(self, block: Block, channel: int) -> bool:
         origin, signal = self._signals.origin, block.samples[:, channel]
@@ -128,23 +128,22 @@ class _Clicks:
         signals, sensitivity, candidates, doubts, efforts = self._signals, self._in_log.sensitivity, [], [], []
         for channel in range(signals.channels):
             search = self._in_sound if signals.is_sound else self._in_log
-            searched = (
-                searches[channel] if searches and search == self._in_record else self._search(block, channel, search)
-            )
+            is_done = searches and search == self._in_record
+            searched = searches[channel] if is_done else self._search(block, channel, search)
             searched.keep_clicks()
             found = searched.found()
             found.added[block.gaps[:, channel]] = 0
             efforts.append(searched.effort)
-            doubts.append(Verdict.SUSPECTED if found.added.any() else Verdict.ABSENT)
+            events = joined_runs(np.flatnonzero(found.added != 0))
+            is_doubtful = len(events[0]) and not (signals.is_sound and are_clipped(found, *events).all())
+            doubts.append(Verdict.SUSPECTED if is_doubtful else Verdict.ABSENT)
             candidates.append(self._without_beats(found) if doubts[-1] and sensitivity < _BOLD else found)
         certain = certain_clicks(candidates, sensitivity, signals.is_sound, signals.count)
-        return [
-            (
-                Patch(places, found.signal[places] - found.added[places], effort),
-                Verdict.CERTAIN if len(places) else doubt,
-            )
-            for found, places, effort, doubt in zip(candidates, certain, efforts, doubts, strict=True)
-        ]
+        outcomes = []
+        for found, places, effort, doubt in zip(candidates, certain, efforts, doubts, strict=True):
+            patch = Patch(places, found.signal[places] - found.added[places], effort)
+            outcomes.append((patch, Verdict.CERTAIN if len(places) else doubt))
+        return outcomes
 
     def _without_beats(self, found: Found) -> Found:
         places = np.flatnonzero(found.added != 0)

@@ -71,7 +71,8 @@ def window_for(signal: np.ndarray, sides: np.ndarray, rate: int | None) -> int:
     """The length in which the signal is sparsest around its clipping: short for speech, and long for held notes."""
     places = np.flatnonzero(sides)
     middle = int(places[len(places) // 2])
-    excerpt = signal[max(0, middle - _EXCERPT // 2) :][:_EXCERPT].astype(np.float32)
+    excerpt = signal[max(0, middle - _EXCERPT // 2) :][:_EXCERPT]
+    excerpt = (excerpt / np.abs(excerpt).max()).astype(np.float32)
     usual = 2 ** round(np.log2(_SECONDS * (rate or _USUAL_RATE)))
 
     def spread(size: int) -> float:

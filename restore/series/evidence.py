@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import pdtrc
+from scipy.special import bdtrc, pdtrc
 
 from restore.series.events import AROUND, THRESHOLD
 from restore.series.run_search import SUSPECT
@@ -37,6 +37,15 @@ _PEAKS = 1e-3  # the share of the samples at each extreme that may have been cli
 _HOLDS = 0.7  # the share of its steps that are 0 in a signal of states
 _SKIRT = 0.01  # of a line's height; a Lorentzian as narrow as one sample has twice this from 2.5 to 4.5 samples out
 
+# Events that recur, such as heartbeats and a bearing's impacts.
+_NEIGHBOURS = 16  # events on each side that one is compared with
+_SHAPE = np.arange(-8, 17)  # the samples, counted from an event's start, that make its shape
+_ALIKE = 1.8  # the factor within which two events' heights, and their sharpness, are alike
+_FEWEST_ALIKE = 6  # events that are alike, for a rhythm or a shape to count as recurring
+_OFF_BEAT, _ON_BEAT_BY_CHANCE = 0.25, 0.175  # an interval this near the median; 2^-0.75 - 2^-1.25 of random ones are
+_ON_BEAT_SHARE, _FALSE_ALARM = 0.6, 1e-3
+_SAME_SHAPE = 0.3  # the largest difference between two shapes, as a share of one
+
 
 def count_ticks(found: Found, rate: float) -> tuple[int, bool]:
     """How many events of a whole search are like a record's ticks, and whether they prove it to be one."""
@@ -55,7 +64,7 @@ def count_ticks(found: Found, rate: float) -> tuple[int, bool]:
     rest = np.sqrt((power[ends + 2 * AROUND] - power[starts - AROUND]) / (lengths + 3 * AROUND))
     is_tick &= peaks > _TOWERS * _highest(sizes, starts - reach, lengths + 2 * reach)
     is_tick &= (rest < _CALM * found.usual[starts]) & (np.maximum(before, after) < _STEADY * np.minimum(before, after))
-    is_tick &= ~_are_clipped(found, starts, lengths)
+    is_tick &= ~are_clipped(found, starts, lengths)
     count = int(is_tick.sum())
     return count, bool(
         size >= _SHORTEST_RECORD * rate
@@ -89,7 +98,7 @@ def _chance(found: Found, others: Sequence[Found], sensitivity: float, is_sound:
     if is_true.mean() < _SHARED or (is_sound and len(starts) >= _FEW):  # one scratch marks both channels
         is_true[:] = False
     if is_sound:
-        is_true |= _are_clipped(found, starts, lengths)
+        is_true |= are_clipped(found, starts, lengths)
     else:
         is_true |= _have_skirts(found, starts, lengths) | _are_states(found, starts)
     is_offset = ~is_true & _are_flat(found, starts, lengths, _FLAT) & (is_sound | (lengths > 1))
@@ -151,7 +160,7 @@ def _are_states(found: Found, starts: np.ndarray) -> np.ndarray:
     return holds & (values >= low) & ((values <= high) | (np.mean(rest == low) > _HOLDS))
 
 
-def _are_clipped(found: Found, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def are_clipped(found: Found, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Whether refilling raises a peak above nearly all that was recorded."""
     low, high = np.quantile(found.signal[:: 1 + len(found.signal) // 10_000], [_PEAKS, 1 - _PEAKS])
     places = np.flatnonzero(found.added != 0)
@@ -190,3 +199,54 @@ def _highest(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.
 
 def _medians(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     return np.median(values.take(starts[:, None] + np.arange(0, length, 1 + length // 256), mode="clip"), axis=1)
+
+
+def recurring(signal: np.ndarray, starts: np.ndarray, shaped: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """For each click at `starts`, whether the `events` near it hold its like: at a steady rhythm, or in its very shape.
+
+    All spikes and flat offsets look the same, so the shape counts only for the clicks that are `shaped`.
+    """
+    spared = np.zeros(len(starts), bool)
+    if len(events) < _FEWEST_ALIKE:
+        return spared
+    count = min(len(events), 2 * _NEIGHBOURS + 1)
+    near = np.clip(np.searchsorted(events, starts) - _NEIGHBOURS, 0, len(events) - count)[:, None] + np.arange(count)
+    own, others = _shapes(signal, starts), _shapes(signal, events)
+    unit = np.abs(own).max()
+    own, others = own / unit, others / unit
+    with np.errstate(all="ignore"):
+        ratios = _features(others)[near] / _features(own)[:, None]
+    alike = ((ratios > 1 / _ALIKE) & (ratios < _ALIKE)).all(axis=2)
+    for index in np.flatnonzero(alike.sum(axis=1) >= _FEWEST_ALIKE):
+        likes, shape = near[index, alike[index]], own[index]
+        same = np.linalg.norm(others[likes] - shape, axis=1) < _SAME_SHAPE * np.linalg.norm(shape)
+        is_common = shaped[index] and np.count_nonzero(same) >= max(_FEWEST_ALIKE, count / 3)
+        spared[index] = is_common or _keeps_time(starts[index], events[likes])
+    return spared
+
+
+def _keeps_time(time: int, times: np.ndarray) -> bool:
+    """Whether the times are steadier than chance allows, and this one is among them rather than between two."""
+    intervals = np.diff(times)
+    beats = intervals / np.sort(intervals)[len(intervals) // 2]
+    steady = np.count_nonzero(np.abs(beats - 1) <= _OFF_BEAT)
+    if steady < _ON_BEAT_SHARE * len(beats) or bdtrc(steady - 2, len(beats) - 1, _ON_BEAT_BY_CHANCE) > _FALSE_ALARM:
+        return False
+    place = int(np.abs(times - time).argmin())
+    own = beats[max(0, place - 1) : place + 1]
+    return bool(0.5 < own.min() < 2.5 or np.abs(own - 1).min() < _OFF_BEAT / 2)
+
+
+def _shapes(signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The signal around each event's highest sample, less the level that it stands on."""
+    for _ in range(2):
+        around = signal.take(starts[:, None] + _SHAPE, mode="clip").astype(float)
+        around -= np.median(around, axis=1, keepdims=True)
+        starts = starts + _SHAPE[np.abs(around).argmax(axis=1)]
+    return around
+
+
+def _features(shapes: np.ndarray) -> np.ndarray:
+    """The height, with its sign, the largest step and the sharpest bend."""
+    heights = shapes[np.arange(len(shapes)), np.abs(shapes).argmax(axis=1)]
+    return np.column_stack([heights, *(np.abs(np.diff(shapes, order)).max(axis=1) for order in (1, 2))])

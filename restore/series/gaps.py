@@ -11,12 +11,11 @@ from scipy.fft import next_fast_len
 from restore.errors import RestoreError, choose
 from restore.missing import holding
 from restore.options import checked
-from restore.series.clock import ticks_of
 from restore.series.columns import likely_markers, rounded, runs_along_rows, signals_of
 from restore.series.cosines import fill_from_cosines
 from restore.series.mixture import Mix, fill_by_mixture
 from restore.series.possible import rests_of, within_limits
-from restore.series.runs import short_gaps
+from restore.series.runs import short_gaps, ticks_of
 from restore.sparse.bases import is_sum_of_cosines
 from restore.sparse.decays import fill_decays
 from restore.sparse.inputs import Settings, as_numbers, require

@@ -1,13 +1,14 @@
-"""Runs of consecutive samples."""
+"""Runs of consecutive samples, and their lengths by the clock that the samples were taken on."""
 
 from numbers import Integral
 
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.series.clock import ticks_of
 
 APART = 3  # runs with fewer samples between them are one event
+_JITTER = 0.25  # of a step: months of 28 to 31 days are within it
+_LEAST_REGULAR_SHARE = 0.6  # of the steps are single ones; times drawn at random have 0.17 that look so
 
 
 def edges_of(mask: np.ndarray) -> np.ndarray:
@@ -40,6 +41,19 @@ def mask_of(starts: np.ndarray, lengths: np.ndarray, size: int) -> np.ndarray:
     mask = np.zeros(size, bool)
     mask[places[places < size]] = True
     return mask
+
+
+def ticks_of(times: np.ndarray) -> np.ndarray | None:
+    """For rising times of a regular clock, the count of steps from the first; None for uneven ones."""
+    steps = np.diff(times)
+    if not len(steps):
+        return None
+    typical = np.quantile(steps, 0.5, method="lower")
+    is_single = np.abs(steps - typical) <= _JITTER * typical
+    counts = np.rint(steps / steps[is_single].mean())
+    if is_single.mean() < _LEAST_REGULAR_SHARE or counts.min() < 1 or counts.sum() > 2**53:
+        return None
+    return np.concatenate([[0], counts.cumsum()]).astype(np.int64)
 
 
 def short_gaps(gaps: np.ndarray, times: np.ndarray | None, max_hole: int | None) -> np.ndarray:

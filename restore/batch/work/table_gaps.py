@@ -10,9 +10,8 @@ from restore.formats.signals.roles import Roles
 from restore.formats.signals.table import Table
 from restore.formats.signals.times import Clock, calendar_clocks, in_order, number_clock
 from restore.options import Options
-from restore.series.clock import ticks_of
 from restore.series.possible import LONGEST_GAP, outages
-from restore.series.runs import runs_of, short_gaps
+from restore.series.runs import runs_of, short_gaps, ticks_of
 
 NO_CLOCK = "--insert-rows needs a column of times or dates that a regular clock wrote, in order and without repeats."
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from restore.errors import RestoreError
-from restore.missing import differing
+from restore.missing import differing, holding
 from restore.options import SIGNALS, Options
 from restore.origin import Origin
 from restore.results import Effort, Result, Verdict, joined, merge
-from restore.series.columns import rounded
+from restore.series.columns import likely_markers, rounded
 from restore.series.kinds import KINDS, Patch, Study
 from restore.series.runs import short_gaps
 from restore.series.signals import Block, Signals
@@ -118,7 +118,11 @@ def _possible(values: np.ndarray, signals: Signals, gain: float = 1.0) -> np.nda
 
 def _fill_holes(block: Block, signals: Signals, given: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, Effort]:
     """In place. Returns the holes that were filled, and those together with the samples of the `given` mask."""
-    given = np.zeros(block.samples.shape, bool) if given is None else given & ~block.nodata
+    if given is None:
+        given = np.zeros(block.samples.shape, bool)
+    elif (given & block.nodata).any():  # the user's mask overrules a mark that was only guessed to mean no-data
+        named, is_nan = holding(block.samples, signals.options.nodata), np.isnan(block.samples)  # as a table's arrive
+        given = given & ~named & (~block.nodata | is_nan | likely_markers(block.samples, named | is_nan, []))
     holes, wanted, effort = np.zeros_like(given), np.zeros_like(given), Effort()
     for channel, signal in enumerate(block.samples.T):
         gaps = block.gaps[:, channel] | given[:, channel]

@@ -193,6 +193,12 @@ def test_holes_are_filled_and_a_mask_replaces_the_search():
     assert masked.detector == "mask" and np.flatnonzero(abs(masked.image - TONES) > 0.05).tolist() == PLACES[1:]
 
 
+def test_a_mask_overrules_a_likely_mark_for_no_reading_but_not_a_named_one():
+    log = np.where(TIME == 211, -9999, TONES)
+    assert abs(denoise(log, mask=TIME == 211).image - TONES).max() < 0.05
+    assert denoise(log).image[211] == denoise(log, mask=TIME == 211, nodata=-9999).image[211] == -9999
+
+
 def test_added_clicks_have_their_density_and_are_removed():
     noisy = add_noise(TONES, 0.02, seed=3)
     assert np.mean(noisy != TONES) == pytest.approx(0.02, abs=0.006)

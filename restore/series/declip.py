@@ -150,10 +150,13 @@ def _shrink(parts: np.ndarray, powers: np.ndarray, least: np.ndarray, around: np
     for frame in range(len(parts)):
         own = parts[frame]
         for at in range(len(around)):
-            total = F32(0)
-            for other in range(2 * _NEIGHBOURS + 1):
-                total += powers[frame + other, at]
-            around[at] = F32(1) - least[at] / max(total, least[at])
+            around[at] = F32(0)
+        for other in range(2 * _NEIGHBOURS + 1):
+            power = powers[frame + other]
+            for at in range(len(around)):
+                around[at] += power[at]
+        for at in range(len(around)):
+            around[at] = F32(1) - least[at] / max(around[at], least[at])
         for at in range(len(around)):
             own[2 * at] *= around[at]
             own[2 * at + 1] *= around[at]
@@ -183,11 +186,11 @@ def _carry_misfit(
     `factor` is the banded Cholesky factor of the places' `coupling`, with the reciprocals of its diagonal.
     """
     for at in range(len(total)):
-        misfit[at] = lowest[at] - total[at] if lowest[at] == highest[at] else F32(0)
+        misfit[at] = (lowest[at] - total[at]) * F32(lowest[at] == highest[at])
     for row in range(len(places)):
-        value = 0.0
+        value, near = 0.0, misfit[places[row] - _ORDER :]
         for lag in range(2 * _ORDER + 1):
-            value -= coupling[lag] * misfit[places[row] + lag - _ORDER]
+            value -= coupling[lag] * near[lag]
         for lag in range(1, min(row, _ORDER) + 1):
             value -= factor[row - lag, lag] * solution[row - lag]
         solution[row] = value * factor[row, 0]

@@ -18,7 +18,7 @@ from restore.image.kinds import KINDS as PICTURE_KINDS
 from restore.options import METHODS
 from restore.series.kinds import KINDS as SIGNAL_KINDS
 
-_SIDE, _LENGTH = 96, 8000  # enough samples for every search to run
+_SIDE, _MEASURED_SIDE, _LENGTH = 96, 32, 8000  # enough samples for every search to run
 
 Job = Callable[[], Any]
 
@@ -42,6 +42,7 @@ def jobs() -> Iterator[Job]:
     rng = np.random.default_rng(0)
     yield from _picture_jobs(rng)
     yield from _signal_jobs(rng)
+    yield from _measurement_jobs(rng)
 
 
 def _picture_jobs(rng: np.random.Generator) -> Iterator[Job]:
@@ -69,3 +70,12 @@ def _signal_jobs(rng: np.random.Generator) -> Iterator[Job]:
         signal[1000:1020] = 0
         yield from (partial(restore.denoise, signal, damage=word) for word in (None, *SIGNAL_KINDS))
     yield partial(restore.fill_gaps, np.where(rng.random(_LENGTH) < 0.1, np.nan, tone)[:500])
+
+
+def _measurement_jobs(rng: np.random.Generator) -> Iterator[Job]:
+    picture = np.outer(*[np.hanning(_MEASURED_SIDE)] * 2)
+    rows = np.arange(_MEASURED_SIDE)[:, np.newaxis] % 4 != 3
+    yield partial(restore.recover_kspace, rows * np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(picture))))
+    matrix = rng.normal(size=(picture.size // 4, picture.size))
+    yield partial(restore.recover_signal, matrix, matrix @ picture.ravel(), shape=(_MEASURED_SIDE, _MEASURED_SIDE))
+    yield partial(restore.denoise, (255 * picture).astype(np.uint8), blur="gaussian:1")

@@ -22,6 +22,7 @@ from restore.sparse.result import Recovery
 
 # These gave the best PSNR for their time on scans made up from the training photographs.
 _SCHEDULE, _STEPS = Schedule(20, 14, (0.2, 0.05, 0.025), (1, 1), 0.5, 4), (1, 3)
+_SINGLE_SCHEDULE, _SINGLE_STEPS = _SCHEDULE._replace(quick=14), (1, 1)  # one coil's fit is exact in a step
 _HELD_POINTS, _HELD_LINES = 10, 7  # one in so many
 
 _NEIGHBOURS, _RANK = 16, 3
@@ -99,9 +100,10 @@ def recover_slices(
 def _maps_of(scan: Scan, maps: Any, index: Index) -> np.ndarray:
     whole = tuple(scan.samples.shape)
     one = tuple(length for length, step in zip(whole, index, strict=True) if isinstance(step, slice))
-    if tuple(maps.shape) != whole and [n for n in maps.shape if n > 1] != [n for n in one if n > 1]:
+    sizes, wanted = ([n for n in shape if n > 1] for shape in (maps.shape, one))
+    if tuple(maps.shape) != whole and sizes not in (wanted, [2, *wanted]):  # `bart ecalib` adds a second, weaker set
         raise RestoreError(f"the maps have the shape {tuple(maps.shape)}, but k-space has {whole}.")
-    values = np.asarray(maps[index] if tuple(maps.shape) == whole else maps[...]).reshape(one)
+    values = np.asarray(maps[index] if tuple(maps.shape) == whole else maps[...]).reshape(-1, *one)[0]
     values = np.nan_to_num(scan.coils_first(values), posinf=0, neginf=0)
     if not values.any():
         raise RestoreError("the maps are zero throughout a slice.")
@@ -146,8 +148,8 @@ def _estimate(kspace: np.ndarray, sampled: np.ndarray, spikes: np.ndarray, maps:
     measure, held = _sampling(kspace.shape, sampled, centre)
     A, y = measure @ linear.coils(maps), measure.forward(coils.to_pictures(kspace))
     start = A.adjoint(y)
-    problem = Problem(A, y, np.ones(held.shape, F32), _STEPS if len(kspace) > 1 else (1, 1))
-    loop = Loop(problem, start, float(abs(start).max()) or 1.0, _SCHEDULE)
+    schedule, steps = (_SCHEDULE, _STEPS) if len(kspace) > 1 else (_SINGLE_SCHEDULE, _SINGLE_STEPS)
+    loop = Loop(Problem(A, y, np.ones(held.shape, F32), steps), start, float(abs(start).max()) or 1.0, schedule)
     picture = loop.finish(loop.choose_noise(held))
     return np.tensordot(mixes.conj().T, coils.to_kspace(maps * picture), 1), loop.passes
 

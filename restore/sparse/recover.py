@@ -37,6 +37,8 @@ def recover_sparse(operator: Operator, b: np.ndarray, settings: Settings, basis:
     """Solve one problem, for an x that is sparse as it stands or in a `basis`."""
     rows, length = operator.shape
     free, sparse_operator = [np.ones(rows)] * settings.intercept, operator
+    if basis is not None or robust:
+        check_entries(operator, b, operator.adjoint(b))
     if basis is not None:
         free.append(operator.forward(np.ones(length)))
         synthesis = _BASES[basis](length)

@@ -71,7 +71,7 @@ def test_without_a_centre_the_maps_must_be_given():
     with pytest.raises(RestoreError, match=r"centre is 1 × 33.*--maps"):
         recover_kspace(kspace)
     maps = fft.fftshift(pictures / np.linalg.norm(pictures, axis=0), (1, 2))
-    assert score(recover_kspace(kspace, maps=7 * maps).x, TRUTH) > 35
+    assert score(recover_kspace(kspace, maps=[7 * maps, 0 * maps]).x, TRUTH) > 35
     with pytest.raises(RestoreError, match="the maps have the shape"):
         recover_kspace(kspace, maps=maps[:3])
 

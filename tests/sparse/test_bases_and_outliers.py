@@ -68,3 +68,8 @@ def test_decays_between_the_frequencies_of_their_length(noise, columns):
     x = fill_decays(np.where(known, signals, np.nan), known).x
     assert np.array_equal(x[known], signals[known])
     assert np.sqrt(np.mean(abs(x / 1e9 - clean)[~known] ** 2)) < 0.04 + noise
+
+
+def test_nan_in_the_matrix_is_named_before_a_basis_spreads_it():
+    with pytest.raises(RestoreError, match="row 2, column 1 "):
+        recover_signal(np.where(np.arange(A.size).reshape(A.shape) == 200, np.nan, A), B, basis="dct")

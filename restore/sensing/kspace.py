@@ -170,7 +170,7 @@ def _sampling(
             chosen = np.zeros_like(lines)
             chosen[np.flatnonzero(lines & ~inner.any(1 - axis))[_HELD_LINES // 2 :: _HELD_LINES]] = True
             held = sampled & np.expand_dims(chosen, 1 - axis)
-            if sampled.all(1 - axis)[lines].all():  # whole lines need no transform along themselves
+            if sampled.compress(lines, axis).all():  # whole lines need no transform along themselves
                 index = (slice(None),) * (1 + axis) + (np.flatnonzero(lines),)
                 held = np.expand_dims(chosen[lines], 1 - axis)
                 return linear.selection(shape, index) @ linear.fourier(shape, [1 + axis]), held

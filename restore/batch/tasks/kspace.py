@@ -42,7 +42,7 @@ class KspaceTask:
         outcome, name = Outcome(), source_name(job.source)
         with contextlib.ExitStack() as stack, threadpool_limits(1):
             stored, maps, sampled, truth = (
-                source and stack.enter_context(open_numbers(source, context.folder, self.options))
+                stack.enter_context(open_numbers(source, context.folder, self.options)) if source else None
                 for source in (job.source, self.maps, self.sampled, self.truth)
             )
             assert stored is not None
@@ -74,8 +74,8 @@ class KspaceTask:
         if job.output is not None:
             pictures = replace(work.pictures, shape=scan.picture_shape)
             bart = tuple(1 if axis == scan.coil_axis else n for axis, n in enumerate(scan.samples.shape))
-            bart = bart if stored.is_bart and scan.plane[0] > max(_long_axes(scan), default=-1) else None
-            shape = bart or bart_shape(work.count, 1, plane)
+            is_in_order = all(axis < scan.plane[0] or bart[axis] == 1 for axis in scan.slice_axes)
+            shape = bart if stored.is_bart and is_in_order else bart_shape(work.count, 1, plane)
             notices += write_arrays(job.output, context, pictures, "reconstruction", shape, stretch=True)
         if self.completed is not None:
             filled, shape = work.completed, tuple(scan.samples.shape)
@@ -115,7 +115,10 @@ class _Work:
         if number == self.count // 2:
             measured = np.where(is_filled, 0, np.nan_to_num(self.scan.coils_first(before)))
             which = f", slice {number + 1} of {self.count}" * (self.count > 1)
-            self.panels = {"Measured k-space": measured.any(0), "Filled with zeros": self.scan.magnitude(measured)}
+            self.panels = {
+                "Measured k-space": abs(measured).max(0) > 0,
+                "Filled with zeros": self.scan.magnitude(measured),
+            }
             self.panels |= {f"Recovered{which}": part.x} | ({} if original is None else {"Original": original})
 
     def coils_first(self) -> FileArray:
@@ -129,10 +132,6 @@ class _Work:
     def findings(self) -> dict[str, Any]:
         scores = {"mse": self._error, "psnr": decibels(self._error, self._peak)} if self._originals else {}
         return {"method": METHOD, "iterations": self._passes, "converged": True, "filled": self.filled, **scores}
-
-
-def _long_axes(scan: Scan) -> list[int]:
-    return [axis for axis in scan.slice_axes if scan.samples.shape[axis] > 1]
 
 
 def _layout(scan: Scan) -> str:

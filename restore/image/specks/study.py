@@ -24,7 +24,7 @@ def study_specks(page: Page, options: Options) -> Study:
 
 
 def _study(word: str, page: Page, options: Options) -> Study:
-    if not (options.damage or page.shared(is_picture)):
+    if not options.damage and not page.shared(is_picture):
         return Study()
     if asked_kinds(options):
         return search(word, page, options)

@@ -26,7 +26,7 @@ from restore.results import Verdict
 
 _DUST_RADII, _SPIKE_RADII = (5, 12), (3, 7)  # of the rings of calm ground around a mark
 _LEAST_CONTRAST = 12  # grey levels, beyond twice the range of the ring
-_CROP, _CROPS = 40, 6
+_CROP, _CROPS = 40, 8
 _SURE = 2.0  # log-odds
 _SMALLEST_GRAIN = 9  # pixels; anything less is a speck or a spike
 _FEWEST_MARKS = 3
@@ -50,9 +50,11 @@ def study_spikes(page: Page, options: Options) -> Study:
     crops = _crops(page, _SPIKE_RADII)
     odds = _odds(crops, options, 2).max((2, 3))
     are_spikes = odds[:, SPIKE].max(1) > np.maximum(odds[:, LIGHT], _SURE)
-    if page.samples.shape[2] == 3:
-        are_spikes |= [coloured_spots(crop, options.sensitivity)[0].any() for crop in crops] or False
-    return _suspected(np.count_nonzero(are_spikes))
+    if crops and len(crops[0]) == 3:
+        near = slice(_CROP // 4, -_CROP // 4)
+        spots = coloured_spots(np.hstack([crop[:, near, near] for crop in crops]), options.sensitivity)[0]
+        are_spikes |= spots.any((0, 2)).reshape(len(crops), -1)[:, 2:-2].any(1)  # the crops meet in the other rows
+    return _suspected(int(are_spikes.sum()))
 
 
 def _suspected(marks: int) -> Study:
@@ -108,6 +110,8 @@ def _scan(
     start, count = margin * channels, rows.shape[1] - 2 * margin * channels
     for y in range(margin, len(rows) - margin):
         for radius in radii:
+            if y % ((radius + 1) // 3):  # a wider mark spans several rows
+                continue
             far, slant = radius * channels, (2 * radius + 1) // 3
             near, above, below = slant * channels, rows[y - slant], rows[y + slant]
             own, a, b, c = rows[y, start:], rows[y, start - far :], rows[y, start + far :], rows[y - radius, start:]

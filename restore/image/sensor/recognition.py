@@ -52,7 +52,9 @@ def kind_of(page: Page) -> Kind:
     for number in range(len(channels)):
         if kind is not Kind.PICTURE:
             kind = max(kind, _kind(page, number))
-    is_colour = len(channels) == 3 and Kind.LABELS < kind < Kind.PICTURE and not page.origin.exposure
+    # A render's lamps leave most of its range empty. So do a satellite's clouds, but its bands are whole numbers.
+    may_be_developed = kind is Kind.DEEP_PICTURE or (kind is Kind.FRAME and page.samples.dtype.kind == "f")
+    is_colour = len(channels) == 3 and may_be_developed and not page.origin.exposure
     return Kind.PICTURE if is_colour and _stray_in_step(channels) else kind
 
 

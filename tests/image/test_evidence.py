@@ -8,6 +8,7 @@ from restore.image import evidence
 from restore.image.levels import Range
 from restore.image.pages import Page
 from restore.image.pipeline import repair_pages
+from restore.image.specks.survey import survey_of
 from restore.options import Options
 from restore.origin import Origin
 from restore.results import Verdict
@@ -99,3 +100,9 @@ def test_a_code_on_a_speckled_page_stays():
     page[40:184, 60:204] = barcode(3)
     result = repair_pages(page, Options())
     assert result.changed > 1000 and not result.mask[52:172, 72:192].any()
+
+
+@pytest.mark.parametrize(("ground", "opinion"), [(0.2, -1), (1, 1)])
+def test_the_network_does_not_vouch_for_bright_points_on_a_dark_ground(ground, opinion):
+    clean = (ground * grey_photo()).astype(np.uint8)
+    assert survey_of(page_of(np.maximum(clean, clumped(clean, 500)))).opinion == opinion

@@ -29,7 +29,7 @@ def _study(word: str, page: Page, options: Options) -> Study:
     if asked_kinds(options):
         return search(word, page, options)
     survey = page.shared(survey_of, options.sensitivity)
-    found = verdict(page, options, int(survey.is_noisy)) if survey.is_noisy or survey.is_doubtful else Verdict.ABSENT
+    found = verdict(page, options, survey.opinion) if survey.is_noisy or survey.is_doubtful else Verdict.ABSENT
     if survey.is_noisy and found is Verdict.CERTAIN:
         return search(word, page, options)
     return Study(min(found, Verdict.SUSPECTED) if word == "specks" else Verdict.ABSENT)

@@ -30,6 +30,7 @@ _CROP, _CROPS = 40, 8
 _SURE = 2.0  # log-odds
 _SMALLEST_GRAIN = 9  # pixels; anything less is a speck or a spike
 _FEWEST_MARKS = 3
+_DRAWN_LEVELS = 8  # a crop with no more is part of a dither or a drawing
 
 
 def study_dust(page: Page, options: Options) -> Study:
@@ -68,7 +69,7 @@ def _crops(page: Page, radii: tuple[int, ...]) -> list[np.ndarray]:
     places = [] if is_drawn or channels not in (1, 3) or not page.shared(is_picture) else _lone_marks(page, radii)
     half = _CROP // 2
     crops = (developed(page, np.s_[y - half : y + half, x - half : x + half]) for y, x in places)
-    return list(crops) if len(places) >= _FEWEST_MARKS else []
+    return [crop for crop in crops if len(np.unique(crop)) > _DRAWN_LEVELS] if len(places) >= _FEWEST_MARKS else []
 
 
 def _odds(crops: list[np.ndarray], options: Options, radius: int) -> np.ndarray:

@@ -7,6 +7,7 @@ kind of ground, and every part of it, at one rate. A perceptron, fitted by `trai
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -60,8 +61,8 @@ def verdict(page: Page, options: Options, opinion: int) -> Verdict:
 def log_odds(page: Page) -> float:
     """That the page is damaged. More of it is looked at until that is plain."""
     for count in LOOKS:
-        inputs = measures(page, count)[:, None]
-        odds = float(evaluate(load_layers("evidence"), lambda where, own=inputs: own[:, where], np.zeros(1, int))[0])
+        inputs = partial(np.take, measures(page, count)[:, None], axis=1)
+        odds = float(evaluate(load_layers("evidence"), inputs, np.zeros(1, int))[0])
         if odds > _OVERWHELMING or count >= len(parts_of(page)):
             break
     return odds
@@ -169,7 +170,7 @@ def _cell_sums(planes: np.ndarray, side: int) -> np.ndarray:
     """Over squares in the last two axes. Those at the far edges may be smaller."""
     planes, dtype = (planes.view(np.uint8), np.uint8) if planes.dtype == bool else (planes, np.uint16)
     for _ in range(2):
-        sums = planes[..., ::side, :].astype(dtype)
+        sums: np.ndarray = planes[..., ::side, :].astype(dtype)
         for offset in range(1, side):
             part = planes[..., offset::side, :]
             sums[..., : part.shape[-2], :] += part

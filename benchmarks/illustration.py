@@ -1,14 +1,14 @@
-"""Draw the README's picture: a photograph, a scan, a telescope's frame and a sound, before and after, with no flags."""
+"""Draw the README's picture. Its real frames and its scan are those that astropy and matplotlib install."""
 
+import warnings
 from pathlib import Path
 
+import astropy
 import matplotlib.pyplot as plt
 import numpy as np
-import soundfile
-from frames import exposure, stored
-from kinds import blobs
+from astropy.io import fits
+from matplotlib.cbook import get_sample_data
 from PIL import Image
-from skimage import data
 from timing import SAMPLE
 
 import restore
@@ -16,26 +16,39 @@ import restore
 TARGET = Path(__file__).parents[1] / "docs" / "before-after.png"
 
 
+def frame(name: str, unit: int, part: tuple[slice, slice]) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
+    with warnings.catch_warnings(action="ignore"):
+        noisy = fits.getdata(Path(astropy.__file__).parent / name, unit).astype(np.float32)
+    restored = restore.denoise(noisy, damage="tracks,spikes").image
+    middle, spread = np.median(restored), restored.std()
+    return noisy[part], restored[part], (middle - 4 * spread, middle + 12 * spread)
+
+
+def scan() -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
+    """A real slice, of whose Fourier transform a quarter is kept."""
+    with get_sample_data("s1045.ima.gz") as file:
+        picture = np.frombuffer(file.read(), ">u2").reshape(256, 256).astype(float)
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(picture), norm="ortho"))
+    kspace *= (np.random.default_rng(0).random(kspace.shape) < 0.245) | np.pad(np.ones((20, 20), bool), 118)
+    plain = abs(np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace), norm="ortho")))
+    part = np.s_[15:235, 15:235]
+    return plain[part], restore.recover_kspace(kspace).x[part], (0, picture.max())
+
+
 def main() -> None:
-    page = np.array(Image.fromarray(data.page()).resize((768, 382), Image.BICUBIC))
-    pictures = {
-        "A rescaled JPEG": (np.array(Image.open(SAMPLE.with_name("chelsea.specks.jpg"))), np.s_[40:280, 40:280]),
-        "A speckled scan": (blobs(page, 0)[0], np.s_[10:250, 330:570]),
-        "Cosmic rays among stars": (stored(np.add(*exposure(1.2, 512))), np.s_[:160, :160]),
+    photo = np.array(Image.open(SAMPLE.with_name("chelsea.specks.jpg")))
+    panels = {
+        "Real hot pixels": frame("nddata/tests/data/sip-wcs.fits", 0, np.s_[:, :50]),
+        "Real cosmic rays (Hubble)": frame("io/fits/tests/data/test0.fits", 1, np.s_[8:32, :24]),
+        "Added specks, rescaled": (photo[40:280, 40:280], restore.denoise(photo).image[40:280, 40:280], (0, 255)),
+        "MRI from 25% of k-space": scan(),
     }
     figure, axes = plt.subplots(2, 4, figsize=(10, 5.2), layout="constrained")
-    for (title, (noisy, part)), column in zip(pictures.items(), axes.T, strict=False):
-        low, high = (0, 255) if noisy.dtype == np.uint8 else np.quantile(noisy, (0.001, 0.99))
-        for picture, panel in zip((noisy, restore.denoise(noisy).image), column, strict=True):
-            panel.imshow(picture[part], "gray", vmin=low, vmax=high, interpolation="nearest")
+    for (title, (*pictures, (low, high))), column in zip(panels.items(), axes.T, strict=True):
+        for picture, panel in zip(pictures, column, strict=True):
+            panel.imshow(picture, "gray", vmin=low, vmax=high, interpolation="nearest")
+            panel.set(xticks=[], yticks=[])
         column[0].set_title(title)
-    sound = soundfile.read(SAMPLE.with_name("notes.noisy.wav"))[0]
-    for signal, panel in zip((sound, restore.denoise(sound).image), axes[:, 3], strict=True):
-        panel.plot(signal[:2500], color="black", linewidth=0.6)
-        panel.set(ylim=np.array([-1.1, 1.1]) * abs(sound[:2500]).max(), box_aspect=1)
-    axes[0, 3].set_title("Clicks in a recording")
-    for panel in axes.flat:
-        panel.set(xticks=[], yticks=[])
     axes[0, 0].set_ylabel("Before", size="large")
     axes[1, 0].set_ylabel("After", size="large")
     figure.savefig(TARGET, dpi=100)

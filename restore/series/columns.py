@@ -52,7 +52,7 @@ def likely_markers(signals: np.ndarray, missing: np.ndarray, notices: list[str])
             counts[str(marker).removesuffix(".0")] += int(is_marker.sum())
     notices += [
         f"{spelled} occurs {'once' if count == 1 else f'{count:,} times'} and looks like a mark for no reading, so it "
-        f"is kept and not used. --fill={spelled} fills it."
+        f"is kept and not used. Only --fill={spelled} or a mask fills it."
         for spelled, count in counts.items()
     ]
     return found

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from restore.data import PICTURES, SIGNALS
 from restore.errors import RestoreError, choose
+from restore.image.levels import StatedRange
 from restore.image.pages import checked_image, mask_pages
 from restore.options import NOISE_CHANNELS, NOISE_KINDS, Options, parse_density
 from restore.origin import Origin
@@ -19,7 +20,6 @@ from restore.results import Result
 Words = str | Sequence[str] | None
 Values = float | Sequence[float] | None
 NoData = float | np.ndarray | Sequence[float | np.ndarray] | None
-StatedRange = tuple[float, float] | None
 
 
 def detect(

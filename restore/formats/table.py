@@ -152,9 +152,9 @@ _TABLE = (
         "vector",
         "NPY",
         ".npy",
-        rb"\x93NUMPY.{0,200}'shape': *\(\d+, *(\d+ *)?\)",
+        rb"\x93NUMPY.{0,200}('descr': *'.c|'shape': *\(\d+, *(\d+ *)?\))",
         "numpy_files",
-        claims=rb"\x93NUMPY.{0,200}'shape': *\(\d+, *\)",
+        claims=rb"\x93NUMPY.{0,200}('descr': *'.c|'shape': *\(\d+, *\))",  # complex values are no picture
     ),
     _of_signals("npz", "NPZ", ".npz", rb"PK\x03\x04", "numpy_files", container=True),
     _of_signals(

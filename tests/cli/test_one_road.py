@@ -128,6 +128,11 @@ def test_a_container_in_a_folder_that_the_format_cannot_hold_is_passed_over():
     run("denoise in/sky.fits -o out --format png", code=1)
 
 
+def test_k_space_in_a_folder_of_pictures_is_passed_over():
+    save("in/a.png"), np.save("in/k.npy", np.ones((2, 16, 16), np.complex64))
+    assert "1 .npy" in run("denoise in -o out").stderr and files("out") == ["a.png"]
+
+
 def test_colour_that_alpha_hides_stays_and_does_not_show():
     seen = np.indices((64, 64)).sum(0) // 9 % 2 == 0
     for hidden in (0, 200):

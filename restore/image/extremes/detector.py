@@ -130,8 +130,9 @@ class ExtremesDetector:
 
     def _sides(self, planes: np.ndarray) -> list[Side]:
         channels_help = len(planes) > 1 and self.rates.linkage == "independent"
+        side = partial(Side, planes, bilevel=self.rates.bilevel, channels_help=channels_help, midtones={})
         return [
-            Side(planes, channel, extreme, float(shares[k]), float(shares[1 - k]), self.rates.bilevel, channels_help)
+            side(channel, extreme, float(shares[k]), float(shares[1 - k]))
             for channel, shares in enumerate(self.rates.shares)
             for k, extreme in enumerate(EXTREMES)
             if shares[k] > 0
@@ -188,7 +189,8 @@ def _predict_one_by_one(planes: np.ndarray, doubtful: np.ndarray, candidates: Ca
     """Under light noise, each open case can be predicted from neighbours that are nearly all sound."""
     if not candidates:
         return last
-    estimate, errors = _blended(planes, doubtful, last.prediction, last.genuine), np.empty_like(planes)
+    estimate, errors, predicted = last.estimate, np.empty_like(planes), last.prediction.take(doubtful)
+    estimate.put(doubtful, predicted + last.genuine.take(doubtful) * (planes.take(doubtful) - predicted))
     noise = _marked(planes, doubtful[last.genuine.take(doubtful) < 0.5])
     wanted = np.concatenate([where + side.channel * side.hits.size for side, where in candidates])
     for fit in fit_samples(estimate, noise, wanted):

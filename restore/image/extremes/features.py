@@ -1,7 +1,7 @@
 """What the detector's networks are shown about each extreme sample."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -116,6 +116,8 @@ class Side:
     other_rate: float
     bilevel: bool
     channels_help: bool
+    midtones: dict[int, LocalDensity] = field(default_factory=dict)
+    """By channel, for a tile's sides to share."""
 
     @cached_property
     def hits(self) -> np.ndarray:
@@ -208,12 +210,13 @@ class Side:
     def _density(self) -> LocalDensity:
         return LocalDensity(self.hits)
 
-    @cached_property
-    def _midtone_density(self) -> LocalDensity:
-        return LocalDensity((self.planes[self.channel] > 0) & (self.planes[self.channel] < WHITE))
-
     def _midtone_shares(self, where: np.ndarray) -> np.ndarray:
-        return np.zeros((len(AREAS), len(where)), F32) if self.bilevel else self._midtone_density.shares(where)
+        if self.bilevel:
+            return np.zeros((len(AREAS), len(where)), F32)
+        if self.channel not in self.midtones:
+            plane = self.planes[self.channel]
+            self.midtones[self.channel] = LocalDensity((plane > 0) & (plane < WHITE))
+        return self.midtones[self.channel].shares(where)
 
     def _remoteness(self, values: np.ndarray) -> np.ndarray:
         return np.sqrt(np.abs(values - F32(self.extreme)) * F32(1 / WHITE))

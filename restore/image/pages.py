@@ -47,6 +47,12 @@ class Page:
             self._shared[key] = answer
         return self._shared[key]
 
+    def copy(self) -> "Page":
+        """For a shared answer that keeps the page. One that kept the page itself would outlive its tiles."""
+        page = replace(self)
+        page._shared.update(self._shared)
+        return page
+
     @property
     def scale(self) -> Range:
         return self.stretch or self.range

@@ -1,9 +1,13 @@
+import gc
+
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import restore
 from restore.image import tiling
+from restore.image.pages import Page
 from tests.image.pictures import colour_photo, decibels, grey_photo, salted, text_page
 from tests.image.sensor.frames import exposure
 
@@ -196,3 +200,22 @@ def test_many_tiny_frames_are_studied_together():
 def test_many_tiny_pictures_are_restored_one_by_one():
     noisy = salted(grey_photo(128, 128), 0.1).reshape(8, 16, 8, 16).swapaxes(1, 2).reshape(-1, 16, 16)
     assert np.array_equal(restore.denoise(noisy).image, [restore.denoise(page).image for page in noisy])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"across_frames": True}, {"damage": "tracks,spikes,lines"}, {"damage": "dust,specks"}], ids=str
+)
+@pytest.mark.parametrize("is_frame", [True, False])
+def test_no_page_waits_for_the_garbage_collector(is_frame, options):
+    """The command hardly runs the collector, so a stack's memory would grow with its length."""
+    frames = np.random.default_rng(0).poisson(400, (2, 96, 96)).astype(np.uint16)
+    frames[:, 20, 30] = 30000
+    stack = frames if is_frame else np.stack([data.astronaut()[:96, 180:276]] * 2)
+    gc.collect()
+    before = sum(type(item) is Page for item in gc.get_objects())
+    gc.disable()
+    try:
+        restore.denoise(stack, workers=1, **options)
+        assert sum(type(item) is Page for item in gc.get_objects()) == before
+    finally:
+        gc.enable()

@@ -21,7 +21,7 @@ _SHARP_SCENE = (
 
 class Search:
     def __init__(self, page: Page, options: Options) -> None:
-        self._page = page
+        self._page = page = page.copy()
         self._frames = [Frame(page, number, options) for number in range(page.samples.shape[2])]
 
     def study(self, word: str) -> Study:

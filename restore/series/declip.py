@@ -26,9 +26,10 @@ class _Stage(NamedTuple):
 
 
 _STAGES = (
-    _Stage(4, 70, (0.12, 3e-3), 0.95, 0),
-    _Stage(1, 22, (3e-2, 4e-3), 0.9, 0.55),
-    _Stage(1, 18, (3e-3, 8e-4), 0.88, 0.25),  # less colour, or a dense sound's noise is fitted too
+    _Stage(4, 60, (0.12, 3e-3), 0.95, 0),
+    _Stage(2, 30, (1.5e-2, 1.5e-3), 0.93, 0.3),
+    _Stage(1, 14, (2e-2, 4e-3), 0.9, 0.55),
+    _Stage(1, 18, (3e-3, 1.5e-4), 0.8, 0.4),  # less colour, or a dense sound's noise is fitted too
 )
 _ORDER = 2  # of the noise's autoregression; more taps gain nothing
 ROUNDS = sum(stage.rounds for stage in _STAGES)

@@ -44,7 +44,7 @@ _UNEXPECTED = 8.0  # leaves only dense, plain impulses certain
 
 
 def verdict(page: Page, options: Options, opinion: int) -> Verdict:
-    """On marks that a detector has found. The speck network's `opinion` is 1 for noise, −1 against, or 0 for none.
+    """On marks that a detector has found. The speck network's `opinion` is 1 for noise, below 0 against, or 0.
 
     A stated density is the user's word that they are noise.
     """

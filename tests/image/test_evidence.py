@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import restore
 from restore.image import evidence
 from restore.image.levels import Range
 from restore.image.pages import Page
@@ -102,7 +103,12 @@ def test_a_code_on_a_speckled_page_stays():
     assert result.changed > 1000 and not result.mask[52:172, 72:192].any()
 
 
-@pytest.mark.parametrize(("ground", "opinion"), [(0.2, -1), (1, 1)])
+@pytest.mark.parametrize(("ground", "opinion"), [(0, -2), (45, -2), (120, 1)])
 def test_the_network_does_not_vouch_for_bright_points_on_a_dark_ground(ground, opinion):
-    clean = (ground * grey_photo()).astype(np.uint8)
+    clean = (ground + 0.4 * grey_photo()).astype(np.uint8)
     assert survey_of(page_of(np.maximum(clean, clumped(clean, 500)))).opinion == opinion
+
+
+def test_white_clumps_on_a_dark_photograph_are_still_certain():
+    clean = grey_photo()
+    assert np.median(clean) < 128 and restore.detect(np.maximum(clean, clumped(clean, 500))).damage == "specks"

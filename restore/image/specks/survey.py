@@ -18,7 +18,7 @@ _PLAIN_ODDS, _PLAIN_SHARE = 3.0, 0.25  # of the cells, with log-odds of a noisy 
 _SPECK_SHARE = 0.5  # of the windows, with a speck in a noisy place
 _SPECKS = ((24.0, 2.0), (160.0, 1.0))  # a height in grey levels, and the log-odds that such a speck needs
 _ALL_BRIGHT = 0.9  # of the specks; damage of both signs has about a half
-_DARK = WHITE / 3  # three quarters of a night sky lie below it
+_DARK = WHITE / 2  # the median ground of every training sky lies below it, even in a cluster's glow
 _DOUBTFUL = 0.75  # of either share; twice the sensitivity makes up the rest
 
 _EXACT_CHANCE = 0.15  # the network gives other kinds of damage under 0.05
@@ -49,13 +49,15 @@ class Survey:
 
     @property
     def opinion(self) -> int:
-        """For the model of evidence. Bright points on a dark ground may be stars, or clouds over the sea."""
+        """For the model of evidence. Bright points on a dark ground may be stars, most of all if they are soft."""
         if not self.is_noisy:
             return 0
         heights = (self.windows - self.seen.scene)[self.seen.odds > 0]
         heights = heights[abs(heights) > _SPECKS[0][0]]
         are_bright = np.count_nonzero(heights > 0) > _ALL_BRIGHT * heights.size
-        return -1 if are_bright and np.quantile(self.seen.scene, 0.75) < _DARK else 1
+        if are_bright and np.median(self.seen.scene) < _DARK:
+            return -1 if self.has_single_samples else -2
+        return 1
 
     @cached_property
     def kinds(self) -> np.ndarray:

@@ -20,7 +20,7 @@ _DETOUR = 0.5  # of its height, a click lengthens the trace; the steep edge of a
 _LEAST_HEIGHT = 0.02  # of the signal's range; a kink in a computed signal is lower, and stays
 _ABRUPT = 0.65  # of its height, a click rises or falls in one sample; a line two samples wide at half height, 0.59
 _SHEER = 0.9  # the same at an end of the signal, where its mirror image makes a kink
-_TOWER, _BESIDE = 5.0, 4  # times the largest step within so many samples, which in noise is about 2.5 deviations
+_DWARFS, _BESIDE = 5.0, 4  # times the largest step within so many samples, which in noise is about 2.5 deviations
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Events:
         upset = sensitivity * np.abs(before).max(axis=1)
         stands = self._is_calm | ((noise < (_SLIGHT * upset) ** 2) & (self._lengths <= _BRIEF))
         least = np.maximum(needed * np.maximum(noise, (tails * self._usual) ** 2), np.maximum(as_impact, as_step))
-        return (stands & (explained > least)) | self._tower()
+        return (stands & (explained > least)) | self._dwarf_their_neighbours()
 
     def look_like_clicks(self, signal_range: float, at_an_end: np.ndarray) -> np.ndarray:
         """Whether the event is short, high enough, of the wanted sign, and no smooth bump or mere edge.
@@ -111,9 +111,9 @@ class Events:
         is_mixed = (is_far & (sizes > _TAIL * heights)).any(axis=1) & ~self._has_clear_ends
         return self._starts + first, self._starts + last, is_mixed
 
-    def _tower(self) -> np.ndarray:
+    def _dwarf_their_neighbours(self) -> np.ndarray:
         """Whether a brief event dwarfs the steps right beside it, whatever line or heartbeat lies further off."""
-        least = np.maximum(_TOWER * self._largest_step(_BESIDE), THRESHOLD * self._usual)
+        least = np.maximum(_DWARFS * self._largest_step(_BESIDE), THRESHOLD * self._usual)
         return self._search.abrupt & (self._lengths <= _BRIEF) & (self.heights * self._search.sensitivity > least)
 
     def _largest_step(self, reach: int) -> np.ndarray:

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
-
 from restore.data import SIGNALS
 from restore.formats.pages import Pages
 from restore.formats.signals.read import Loaded
@@ -25,7 +23,3 @@ def write_result(stream: BinaryIO, result: Loaded, extension: str, *, convert: b
     if isinstance(result.values, Pages) and not format.streams:
         result = replace(result, values=result.values[:])
     return module_of(format.writer).write(replace(result, converts=convert), stream, format.extensions[0]) or []
-
-
-def write_array(stream: BinaryIO, values: np.ndarray, extension: str) -> None:
-    write_result(stream, Loaded(values, extension), extension)

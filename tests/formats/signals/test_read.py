@@ -11,8 +11,8 @@ from scipy import sparse
 from restore.errors import RestoreError
 from restore.formats.names import parse_address
 from restore.formats.signals.matlab import with_array
-from restore.formats.signals.read import read_array
-from restore.formats.signals.write import write_array
+from restore.formats.signals.read import Loaded, read_array
+from restore.formats.signals.write import write_result
 
 REAL = np.array([[1.5, 0, 3], [0, -5, 6]])
 COMPLEX = REAL * (1 - 2j)
@@ -108,7 +108,7 @@ def test_sparse_indices_out_of_range(tmp_path):
 
 def test_a_vector_is_written_to_matlab_as_a_column():
     stream = io.BytesIO()
-    write_array(stream, COMPLEX[0], ".mat")
+    write_result(stream, Loaded(COMPLEX[0], ".npy"), ".mat")
     assert np.array_equal(scipy_io.loadmat(stream)["x"], COMPLEX[:1].T)
 
 

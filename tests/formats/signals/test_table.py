@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from restore.errors import RestoreError
-from restore.formats.signals.read import read_array
+from restore.formats.signals.read import Loaded, read_array
 from restore.formats.signals.roles import find_roles, matrix_of, named_columns, vectors_of
-from restore.formats.signals.write import write_array, write_result
+from restore.formats.signals.write import write_result
 from restore.options import Options
 
 nan = np.nan
@@ -194,7 +194,7 @@ def test_a_header_in_a_comment_names_the_columns():
 )
 def test_written_text_reads_back_exactly(values, extension, unit):
     stream = io.BytesIO()
-    write_array(stream, values * unit, extension)
+    write_result(stream, Loaded(values * unit, ".npy"), extension)
     assert np.array_equal(read_array(stream.getvalue(), name="x").values, values * unit)
 
 

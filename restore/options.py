@@ -97,13 +97,15 @@ def _numbers(name: str, value: Any) -> tuple[float, ...]:
 
 
 def _ends(name: str, value: Any) -> Any:
+    if hasattr(value, "how"):  # a `Range`, which was checked when it was found
+        return value
     try:
-        low, high = (value.low, value.high) if hasattr(value, "how") else map(float, value)
+        low, high = map(float, value)
     except (TypeError, ValueError):
         low = high = math.nan
     if not (low < high and math.isfinite(high - low)):
         raise RestoreError(f"the range must be two finite numbers, the lower first, not {value!r}")
-    return value if hasattr(value, "how") else (low, high)
+    return low, high
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.errors import RestoreError
+from restore.options import checked
 
 WHITE = 255.0
 FAR_OUT = 1e6  # on the 0-255 scale; samples are held within it, to keep their squares within float32
@@ -63,7 +63,7 @@ def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def find_range(samples: np.ndarray, stated: StatedRange = None) -> Range:
     """The stated range, or else the one that the samples (pages, H, W, C) suggest."""
     if stated is not None:
-        return _checked(stated)
+        return Range(*checked("value_range", stated))
     if samples.dtype.kind == "b":
         return Range(0, 1, "two levels")
     least, most = _finite_bounds(samples)
@@ -86,18 +86,6 @@ def row_chunks(samples: np.ndarray) -> Iterator[tuple[int, slice]]:
     for page in range(pages):
         for top in range(0, height, rows):
             yield page, slice(top, top + rows)
-
-
-def _checked(stated: Range | tuple[float, float]) -> Range:
-    if isinstance(stated, Range):
-        return stated
-    try:
-        low, high = (float(value) for value in stated)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not (low < high and math.isfinite(high - low)):
-        raise RestoreError(f"the range must be two finite numbers, the lower first, not {stated!r}")
-    return Range(low, high)
 
 
 def _finite_bounds(samples: np.ndarray) -> tuple[float, float]:

@@ -9,13 +9,13 @@ from scipy import ndimage
 
 from restore.series.events import Search
 from restore.series.runs import mask_of, runs_of
+from restore.series.stretch import MAD_TO_DEVIATION
 
 _WIDTHS = (7, 25, 101)  # of the running medians; each finds plateaus of under half its width
 _SPREAD_WIDTH = 201  # samples from which the usual step is taken
 _JUMP = 6.0  # deviations of the usual step
 _SHEER = 0.6  # of a run's median height, it rises in one step, and falls in one
 _SUDDEN = 3.0  # each of those steps over the next one outwards
-_MAD_TO_DEVIATION = 1.4826
 
 
 def without_plateaus(signal: np.ndarray, search: Search) -> np.ndarray:
@@ -23,7 +23,7 @@ def without_plateaus(signal: np.ndarray, search: Search) -> np.ndarray:
     steps, calmed = np.abs(np.diff(signal)), signal.copy()
     if len(signal) < _WIDTHS[0] or not steps.any():
         return calmed
-    usual = _MAD_TO_DEVIATION * ndimage.median_filter(steps, _SPREAD_WIDTH, mode="mirror")
+    usual = MAD_TO_DEVIATION * ndimage.median_filter(steps, _SPREAD_WIDTH, mode="mirror")
     least = _JUMP / search.sensitivity * np.pad(np.maximum(usual, np.median(steps) or steps.mean()), (1, 0), "edge")
     mask = np.zeros(len(signal), bool)
     for width in _WIDTHS:

@@ -27,7 +27,7 @@ from restore.series.run_search import SUSPECT, filtered, raised_near_peaks, spli
 from restore.series.runs import APART, joined_runs, mask_of, run_numbers
 
 _CELL, _CELLS = 32, 7  # the usual error is the median of the medians of so many cells of so many samples
-_MAD_TO_DEVIATION = 1.4826
+MAD_TO_DEVIATION = 1.4826
 _LEAST_SURPRISE = 0.15  # of the largest step nearby: a click is unforeseen, where a tone's edge mostly is foreseen
 _TAIL_SHARE, _NORMAL_TAIL = 0.97, 2.17  # of normal errors, this share is within so many deviations
 _HEAVIEST_TAILS = 1.2  # the most by which errors with heavier tails raise the threshold
@@ -206,7 +206,7 @@ class Stretch:
         sizes = np.abs(self._error[order : size - (size - order) % _CELL]).astype(np.float32)  # which sorts faster
         cells = np.sort(sizes.reshape(-1, _CELL))[:, _CELL // 2]
         nearby = np.arange(-1, len(cells) + 1)[:, None] + np.arange(_CELLS) - _CELLS // 2
-        usual = _MAD_TO_DEVIATION * np.sort(cells.take(nearby, mode="clip"))[:, _CELLS // 2].astype(float)
+        usual = MAD_TO_DEVIATION * np.sort(cells.take(nearby, mode="clip"))[:, _CELLS // 2].astype(float)
         usual = np.maximum(usual, np.linalg.norm(self.taps) * self._least_error)
         steps = steepest_steps(self._estimate[order - 1 : order + len(sizes)], _CELL)
         steps = steps.take(nearby[:, _CELLS // 2 - 1 : _CELLS // 2 + 2], mode="clip").max(axis=1)

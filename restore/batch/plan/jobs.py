@@ -18,7 +18,7 @@ from restore.errors import RestoreError
 from restore.formats.containers import EVERY_ARRAY, NoClearPicture
 from restore.formats.names import parse_address, split_extension
 from restore.formats.picture import Header
-from restore.formats.table import FORMATS, named_by, names_container
+from restore.formats.table import named_by, names_container
 from restore.options import Options
 
 _NO_PICTURE = "passed over files with no clear picture: {}; name one by itself to see what it holds"
@@ -166,7 +166,7 @@ def _examine(job: Job, found: Found, request: Request, options: Options) -> None
 def _has_room(destination: Destination, header: Header) -> bool:
     """Whether the format that the user named holds such samples. Masks fit any."""
     format = named_by(destination.extension or "")
-    if format is None or destination.tag == "mask" or FORMATS[header.format].data != PICTURES:
+    if format is None or destination.tag == "mask":
         return True
     holds = format.holds
     return (holds.dtypes is None or header.dtype.name in holds.dtypes) and (holds.stacks or header.all_pages == 1)

@@ -201,8 +201,7 @@ class Recording:
         signals, sound = self.signals if signals is None else signals, self.loaded.sound
         columns, notices = np.arange(len(self.chosen)), list[str]()
         if sound is not None:
-            bounds = (-sound.full_scale, sound.full_scale - 1) if signals.dtype.kind == "i" else None
-            return work(signals, Origin(rate=sound.rate, bounds=bounds), np.arange(len(signals)), columns)
+            return work(signals, Origin(rate=sound.rate, bounds=sound.bounds), np.arange(len(signals)), columns)
         if not self.chosen:
             return Result(mask=np.zeros(signals.shape, bool), image=signals, detector="outliers")
         absent = self._absent(signals, notices)
@@ -247,8 +246,8 @@ class Recording:
     def as_written(self, signals: np.ndarray, before: np.ndarray, *, is_fill: bool = False) -> np.ndarray:
         """A sound stays within its full scale. In a table only a fill may gain decimals, and not that of a count."""
         sound, markers = self.loaded.sound, (*self.options.fill, *self.options.nodata)
-        if sound is not None and signals.dtype.kind == "i":
-            return signals.clip(-sound.full_scale, sound.full_scale - 1)
+        if sound is not None and sound.bounds is not None:
+            return signals.clip(*sound.bounds)
         if self.loaded.table is None or signals.dtype.kind == "c":
             return signals
         signals = signals.copy()
